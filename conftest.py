@@ -1,0 +1,32 @@
+"""Settings and fixtures for tests/ and validation/."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from nonkepler import _kernels
+
+# `simd` holds for all of a test's examples, which is what the function-scoped health check warns of.
+_common = settings(deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow])
+settings.register_profile("quick", _common, max_examples=25, derandomize=True, database=None)
+settings.register_profile("thorough", _common, max_examples=1000, derandomize=False)
+settings.load_profile("quick")
+
+
+@pytest.fixture(params=_kernels.AVAILABLE)
+def simd(request, monkeypatch):
+    """Runs a test once on each instruction set that this CPU has."""
+    monkeypatch.setattr(_kernels, "selected", request.param)
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def reference(pytestconfig):
+    """The folder of public reference data."""
+    shared = Path(os.environ.get("NONKEPLER_SHARED") or pytestconfig.rootpath.parent / "shared")
+    if not (shared / "reference").is_dir():
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop(f"no reference data in {shared}; set NONKEPLER_SHARED to the folder that holds reference/")
+    return shared / "reference"

@@ -1,0 +1,1 @@
+"""The papers' cases: their mission files and printed values."""

@@ -1,0 +1,70 @@
+"""Declares the extensions: each ext/*.pyx once, and each ext/vector/*.pyx once per instruction set."""
+
+import os
+import platform
+import subprocess
+import sysconfig
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+PACKAGE = "nonkepler._kernels"
+CHECKED = os.environ.get("NONKEPLER_CHECKED") == "1"
+BUILD = Path("build", "checked" if CHECKED else "cython")
+
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "cpow": True,
+    "auto_pickle": False,
+}
+
+INSTRUCTION_SETS: dict[str, list[str]] = {"baseline": []}
+if platform.machine().lower() in {"x86_64", "amd64"} and "universal" not in sysconfig.get_platform():
+    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
+    INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma"]
+
+
+def compiler_flags() -> list[str]:
+    flags = ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv", "-ffp-contract=fast", "-Wno-psabi"]
+    compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
+    banner = subprocess.run(f"{compiler} --version", shell=True, capture_output=True, text=True).stdout
+    if "clang" not in banner:
+        # GCC's default limits stop just short of unrolling a whole Taylor series.
+        flags += ["--param=max-completely-peel-times=32", "--param=max-completely-peeled-insns=4000"]
+    return flags
+
+
+def translate(folder: str) -> list[Extension]:
+    extensions = [
+        Extension(f"{PACKAGE}.{source.stem}", [str(source)], include_dirs=["ext"], extra_compile_args=compiler_flags())
+        for source in sorted(Path(folder).glob("*.pyx"))
+    ]
+    return cythonize(extensions, build_dir=str(BUILD), include_path=["ext"], compiler_directives=DIRECTIVES)
+
+
+def specialise(extension: Extension, instruction_set: str) -> Extension:
+    """The same C under another module name. Each copy has its own source file, so that they build in parallel."""
+    translated = Path(extension.sources[0])
+    stem = translated.stem
+    source = translated.with_stem(f"{stem}_{instruction_set}")
+    text = f'#define PyInit_{stem} PyInit_{source.stem}\n#include "{translated.name}"\n'
+    if not source.exists() or source.read_text() != text:
+        source.write_text(text)
+    return Extension(
+        f"{PACKAGE}.{source.stem}",
+        [str(source)],
+        include_dirs=extension.include_dirs,
+        depends=[str(translated), *extension.depends],
+        extra_compile_args=extension.extra_compile_args + INSTRUCTION_SETS[instruction_set],
+    )
+
+
+setup(
+    ext_modules=translate("ext") + [specialise(e, name) for e in translate("ext/vector") for name in INSTRUCTION_SETS],
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

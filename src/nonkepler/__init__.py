@@ -1,0 +1,1 @@
+"""Spacecraft trajectories that are not conics."""

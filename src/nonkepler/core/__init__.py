@@ -1,0 +1,1 @@
+"""Constants, time, errors and argument checks."""

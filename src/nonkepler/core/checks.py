@@ -1,0 +1,79 @@
+"""Argument checks. Each returns the value in the form that the kernels take, or raises InputError naming it."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nonkepler.core.errors import InputError
+
+Floats = NDArray[np.float64]
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def number(name: str, value: Any, *, above: float = -math.inf, at_most: float = math.inf) -> float:
+    """A finite real number in the range (above, at_most]."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, (float, numbers.Real)) or isinstance(value, bool):
+        raise InputError(f"{name} = {reprlib.repr(value)} is not a number")
+    if not math.isfinite(value):
+        raise InputError(f"{name} = {value} is not finite; give a finite number")
+    if not above < float(value) <= at_most:
+        limits = [f"more than {above:g}"] * (above > -math.inf) + [f"at most {at_most:g}"] * (at_most < math.inf)
+        raise InputError(f"{name} = {value} is out of range; give {' and '.join(limits)}")
+    return float(value)
+
+
+def whole(name: str, value: Any, *, at_least: int = 1) -> int:
+    """A whole number that fits 64 bits."""
+    if not isinstance(value, (int, np.integer)) or isinstance(value, bool) or not at_least <= value < 2**63:
+        raise InputError(f"{name} = {reprlib.repr(value)} is not valid; give a whole number, {at_least} or more")
+    return int(value)
+
+
+def array(name: str, value: ArrayLike, shape: tuple[int | None, ...] | None = None, *, finite: bool = True) -> Floats:
+    """A C-ordered float64 array, which may be `value` itself: never write to it. None in `shape` is any length."""
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "fiuO":
+            raise TypeError
+        result = np.asarray(given, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} = {reprlib.repr(value)} is not an array of real numbers") from None
+    if shape is not None and result.shape != shape:
+        fits = result.ndim == len(shape) and all(n in (None, m) for n, m in zip(shape, result.shape, strict=True))
+        if not fits:
+            raise InputError(f"{name} has shape {result.shape}; give shape {str(shape).replace('None', 'n')}")
+    if finite and not np.isfinite(result).all():
+        index = tuple(int(i) for i in np.argwhere(~np.isfinite(result))[0])
+        raise InputError(f"{name}{list(index) if index else ''} = {result[index]} is not finite; give finite numbers")
+    return result
+
+
+def choice(name: str, value: Any, valid: Iterable[str]) -> str:
+    """The one of `valid` that `value` spells, in any letter case."""
+    spellings = {option.casefold(): option for option in valid}
+    key = value.strip().casefold() if isinstance(value, str) else None
+    if key in spellings:
+        return spellings[key]
+    raise InputError(f"{name} = {reprlib.repr(value)} is not known; {suggestion(str(value), spellings.values())}")
+
+
+def suggestion(word: str, valid: Iterable[str]) -> str:
+    """The end of an error message: the nearest valid word if one is near, and all of them."""
+    spellings = {option.casefold(): option for option in valid}
+    nearest = difflib.get_close_matches(word.casefold(), spellings, n=1)
+    listing = f"give one of {', '.join(spellings.values())}"
+    return f"did you mean {spellings[nearest[0]]}? If not, {listing}" if nearest else listing
+
+
+def read_only(result: _Array) -> _Array:
+    """The same array, no longer writable: the form in which results hold their arrays."""
+    result.flags.writeable = False
+    return result

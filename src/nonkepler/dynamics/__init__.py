@@ -1,0 +1,1 @@
+"""Force models behind one `propagate` interface, their events and their frames."""

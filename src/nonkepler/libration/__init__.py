@@ -1,0 +1,1 @@
+"""Motion about the libration points of the three-body problem."""

@@ -1,0 +1,1 @@
+"""Trajectories whose form is chosen first, and whose thrust follows from it."""

@@ -1,0 +1,1 @@
+"""Correctors and optimisers, each written once for any force model."""
