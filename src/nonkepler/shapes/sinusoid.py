@@ -1,0 +1,143 @@
+"""The exponential sinusoid (Zheng 2015, section 1) and its generalisation (Zheng 2010, eq. 36)."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Self, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nonkepler import _kernels
+from nonkepler.core.checks import Floats
+from nonkepler.core.errors import InputError
+from nonkepler.shapes._evaluate import Quantity, common_shape, evaluate, frozen, parameter
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class ExponentialSinusoid:
+    """The path r = k0 exp(q theta + k1 sin(k2 theta + phi)), flown with thrust along or against the velocity.
+
+    It lies in the xy plane, and theta rises with time from the x axis. Units are any consistent ones, with angles in
+    radians. Parameters and arguments all broadcast. Thrust means the acceleration that it gives.
+
+    It can be flown where tan(gamma)^2 + k1 k2^2 sin(k2 theta + phi) + 1 > 0, which is everywhere if
+    abs(k1) k2^2 < 1. Asking for motion anywhere else raises InputError.
+    """
+
+    k0: Floats
+    k1: Floats
+    k2: Floats
+    phi: Floats
+    mu: Floats = field(kw_only=True)
+    q: Floats = field(kw_only=True)
+    # r, k1 k2 cos(phi) and k1 k2^2 sin(phi) at theta = 0. All evaluation uses these, since k0 overflows for small k2.
+    _start: tuple[Floats, Floats, Floats] = field(init=False, repr=False)
+
+    def __init__(
+        self, k0: ArrayLike, k1: ArrayLike, k2: ArrayLike, phi: ArrayLike, *, mu: ArrayLike, q: ArrayLike = 0.0
+    ) -> None:
+        given = {"k0": k0, "k1": k1, "k2": k2, "phi": phi, "mu": mu, "q": q}
+        fields = {name: parameter(name, value, positive=name in {"k0", "mu"}) for name, value in given.items()}
+        common_shape(fields)
+        vars(self).update(fields)
+        with np.errstate(all="ignore"):
+            height = self.k1 * np.sin(self.phi)
+            start = self.k0 * np.exp(height), self.k1 * self.k2 * np.cos(self.phi), height * self.k2**2
+        if not (np.all(start[0] > 0) and all(np.isfinite(term).all() for term in start)):
+            raise InputError("k0 exp(k1 sin(phi)) or k1 k2^2 leaves the range of floating point; use from_departure")
+        vars(self).update(_start=start)
+
+    @classmethod
+    def from_departure(
+        cls,
+        radius: ArrayLike,
+        radial_speed: ArrayLike,
+        transverse_speed: ArrayLike,
+        k2: ArrayLike,
+        *,
+        mu: ArrayLike,
+        q: ArrayLike = 0.0,
+    ) -> Self:
+        """The sinusoid with this radius and velocity at theta = 0 (Zheng 2015, eqs. 17-19, corrected). k1 >= 0.
+
+        For small k2, `k0` may read 0 or infinity. No method uses it, and all stay accurate.
+        """
+        radius = parameter("radius", radius, positive=True)
+        radial = parameter("radial_speed", radial_speed)
+        transverse = parameter("transverse_speed", transverse_speed, positive=True)
+        k2, mu, q = parameter("k2", k2, positive=True), parameter("mu", mu, positive=True), parameter("q", q)
+        common_shape(dict(radius=radius, radial_speed=radial, transverse_speed=transverse, k2=k2, mu=mu, q=q))
+        shape = cls.__new__(cls)
+        with np.errstate(all="ignore"):
+            tan_gamma = radial / transverse
+            slope, bend = tan_gamma - q, mu / (radius * transverse**2) - tan_gamma**2 - 1
+            k0, k1 = radius * np.exp(-bend / k2 / k2), np.hypot(bend / k2, slope) / k2
+        if not np.isfinite(bend).all():
+            raise InputError("transverse_speed is too small beside radial_speed or the circular speed; give more")
+        phi = np.arctan2(bend, slope * k2)
+        vars(shape).update(k0=frozen(k0), k1=frozen(k1), k2=k2, phi=frozen(phi), mu=mu, q=q)
+        vars(shape).update(_start=(radius, slope, bend))
+        return shape
+
+    def radius(self, theta: ArrayLike) -> Floats:
+        """Distance from the centre (Zheng 2015, eq. 1)."""
+        return self._evaluate(Quantity.RADIUS, theta=theta)
+
+    def flight_path_angle(self, theta: ArrayLike) -> Floats:
+        """gamma: the velocity's angle above the local horizontal (eq. 5)."""
+        return self._evaluate(Quantity.FLIGHT_PATH_ANGLE, theta=theta)
+
+    def radial_rate(self, theta: ArrayLike) -> Floats:
+        """dr/dt."""
+        return self._evaluate(Quantity.RADIAL_RATE, theta=theta)
+
+    def angular_rate(self, theta: ArrayLike) -> Floats:
+        """dtheta/dt (eq. 6)."""
+        return self._evaluate(Quantity.ANGULAR_RATE, theta=theta)
+
+    def thrust(self, theta: ArrayLike) -> Floats:
+        """The size of the thrust acceleration (eqs. 4 and 7)."""
+        return self._evaluate(Quantity.THRUST, theta=theta)
+
+    def thrust_angle(self, theta: ArrayLike) -> Floats:
+        """alpha, from the direction of rising theta toward the outward one: gamma, or opposite when braking (eq. 9)."""
+        return self._evaluate(Quantity.THRUST_ANGLE, theta=theta)
+
+    def state(self, theta: ArrayLike) -> Floats:
+        """Cartesian position and velocity, along a last axis of 6."""
+        return self._evaluate(Quantity.STATE, theta=theta)
+
+    def thrust_vector(self, theta: ArrayLike) -> Floats:
+        """Cartesian thrust acceleration, along a last axis of 3."""
+        return self._evaluate(Quantity.THRUST_VECTOR, theta=theta)
+
+    def time_of_flight(self, theta0: ArrayLike, theta1: ArrayLike) -> Floats:
+        """Time from theta0 to theta1, to 1e-10 relative. It is negative if theta1 < theta0."""
+        return self._evaluate(Quantity.FLIGHT_TIME, theta0=theta0, theta1=theta1)
+
+    def delta_v(self, theta0: ArrayLike, theta1: ArrayLike) -> Floats:
+        """The integral of the thrust's size over the time between two angles, to 1e-10 relative."""
+        return self._evaluate(Quantity.DELTA_V, theta0=theta0, theta1=theta1)
+
+    def peak_acceleration(self, theta0: ArrayLike, theta1: ArrayLike) -> Floats:
+        """The largest thrust between two angles, however narrow its peak."""
+        return self._evaluate(Quantity.PEAK_ACCELERATION, theta0=theta0, theta1=theta1)
+
+    def theta(self, t: ArrayLike, *, theta0: ArrayLike = 0.0) -> Floats:
+        """The angle a time t after passing theta0: the inverse of `time_of_flight`."""
+        return self._evaluate(Quantity.THETA, theta0=theta0, t=t)
+
+    def is_feasible(self, theta0: ArrayLike, theta1: ArrayLike) -> NDArray[np.bool_]:
+        """Whether all of the path between two angles can be flown."""
+        return cast(NDArray[np.bool_], frozen(self._evaluate(Quantity.FEASIBLE, theta0=theta0, theta1=theta1) > 0))
+
+    def _evaluate(self, quantity: Quantity, **arguments: ArrayLike) -> Floats:
+        parameters = (*self._start, self.k2, self.q, self.mu)
+        return evaluate(_kernels.sinusoid.evaluate, quantity, parameters, arguments, _why_infeasible)
+
+
+def _why_infeasible(r0: float, slope: float, bend: float, k2: float, q: float, mu: float) -> str:
+    return (
+        f"tangential thrust cannot fly the sinusoid there, as abs(k1) k2^2 = {math.hypot(bend, k2 * slope):.6g}; "
+        "give a shape with less than 1, or angles for which is_feasible holds"
+    )
