@@ -10,6 +10,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 PACKAGE = "nonkepler._kernels"
+SUPPORT = f"{PACKAGE}._support"  # Cython's memoryview code, built once for all the modules
 CHECKED = os.environ.get("NONKEPLER_CHECKED") == "1"
 BUILD = Path("build", "checked" if CHECKED else "cython")
 
@@ -39,12 +40,22 @@ def compiler_flags() -> list[str]:
     return flags
 
 
-def translate(folder: str) -> list[Extension]:
-    extensions = [
-        Extension(f"{PACKAGE}.{source.stem}", [str(source)], include_dirs=["ext"], extra_compile_args=compiler_flags())
+def translate(extensions: list[Extension]) -> list[Extension]:
+    return cythonize(
+        extensions,
+        build_dir=str(BUILD),
+        include_path=["ext"],
+        compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=SUPPORT,
+    )
+
+
+def sources_in(folder: str) -> list[Extension]:
+    flags = compiler_flags()
+    return [
+        Extension(f"{PACKAGE}.{source.stem}", [str(source)], include_dirs=["ext"], extra_compile_args=flags)
         for source in sorted(Path(folder).glob("*.pyx"))
     ]
-    return cythonize(extensions, build_dir=str(BUILD), include_path=["ext"], compiler_directives=DIRECTIVES)
 
 
 def specialise(extension: Extension, instruction_set: str) -> Extension:
@@ -64,7 +75,8 @@ def specialise(extension: Extension, instruction_set: str) -> Extension:
     )
 
 
-setup(
-    ext_modules=translate("ext") + [specialise(e, name) for e in translate("ext/vector") for name in INSTRUCTION_SETS],
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+BUILD.mkdir(parents=True, exist_ok=True)
+support = Extension(SUPPORT, [str(BUILD / "_support.c")], extra_compile_args=["-O1", "-g0"])
+portable = translate([support, *sources_in("ext")])
+vector = [specialise(extension, name) for extension in translate(sources_in("ext/vector")) for name in INSTRUCTION_SETS]
+setup(ext_modules=portable + vector, options={"build_ext": {"parallel": os.cpu_count()}})

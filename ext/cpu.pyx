@@ -16,4 +16,4 @@ cdef extern from *:
 
 def instruction_sets():
     """Their names, the widest last."""
-    return ["baseline"] + ["avx2"] * HAS_AVX2 + ["avx512"] * HAS_AVX512
+    return ["baseline"] + (["avx2"] if HAS_AVX2 else []) + (["avx512"] if HAS_AVX512 else [])

@@ -1,0 +1,95 @@
+"""Propagation for any force model. dynamics/model.py checks the arguments and owns the output arrays."""
+
+import numpy as np
+
+include "driver.pxi"
+
+WATCH_LIMIT = MAX_WATCHES
+
+
+cdef object as_array(const Rows* rows, size_t width):
+    result = np.empty((rows.used // width, width))
+    cdef double[:, ::1] view = result
+    if rows.used:
+        memcpy(&view[0, 0], rows.data, rows.used * sizeof(double))
+    return result
+
+
+def propagate(
+    kernel,
+    const double[:, ::1] states,
+    const double[:, ::1] spans,
+    double tol,
+    int64_t max_steps,
+    const double[:, ::1] watches,
+    const double[::1] times,
+    double[:, ::1] final_states,
+    double[::1] final_times,
+    int32_t[::1] status,
+    int32_t[::1] stopped_by,
+    double[:, :, ::1] matrices,
+    double[:, :, ::1] samples,
+    double[:, :, :, ::1] sample_matrices,
+    bint many,
+    bint dense,
+    const unsigned char[::1] cancel,
+):
+    """Fly one or more members into the given arrays. Returns the steps taken, the hits and the polynomials."""
+    cdef Pilot pilot
+    cdef Job job
+    memset(&job, 0, sizeof(Job))
+    job.members, job.states, job.spans, job.dense = states.shape[0], &states[0, 0], &spans[0, 0], dense
+    job.span_stride = 2 if spans.shape[0] > 1 else 0
+    job.final_states, job.final_times = &final_states[0, 0], &final_times[0]
+    job.status, job.stopped_by = &status[0], &stopped_by[0]
+    if matrices is not None:
+        job.matrices = &matrices[0, 0, 0]
+    if watches is not None:
+        job.watches, job.watch_count = <const Watch*>&watches[0, 0], watches.shape[0]
+    if times is not None and times.shape[0]:
+        job.times, job.time_count, job.samples = &times[0], times.shape[0], &samples[0, 0, 0]
+        if sample_matrices is not None:
+            job.sample_matrices = &sample_matrices[0, 0, 0, 0]
+    board(&pilot, kernel, tol, matrices is not None, many, max_steps)
+    if cancel is not None:
+        pilot.cancel = &cancel[0]
+    try:
+        with nogil:
+            fly(&pilot, &job)
+        return (
+            job.steps,
+            as_array(&job.hits, HIT_SIZE) if job.watch_count else None,
+            as_array(&job.polynomials, 1 + 3 * (pilot.series.order + 2)) if dense else None,
+        )
+    finally:
+        free(pilot.memory)
+        free(job.hits.data)
+        free(job.polynomials.data)
+
+
+def interpolate(const double[:, ::1] polynomials, const Py_ssize_t[::1] steps, const double[::1] times):
+    """The state at each time, from the polynomial of the step given for it."""
+    result = np.empty((times.shape[0], 6))
+    cdef double[:, ::1] states = result
+    cdef const double* row
+    cdef Py_ssize_t n
+    cdef int i
+    with nogil:
+        for n in range(times.shape[0]):
+            row = &polynomials[steps[n], 0]
+            for i in range(3):
+                states[n, i] = horner(row + 1 + i, polynomials.shape[1] // 3, 3, times[n] - row[0], &states[n, i + 3])
+    return result
+
+
+def derivative(kernel, const double[::1] times, const double[:, ::1] states):
+    """Velocity and acceleration of each state."""
+    cdef const Stepper* stepper = <const Stepper*>PyCapsule_GetPointer(kernel.capsule, "nonkepler.Stepper")
+    result = np.empty((states.shape[0], 6))
+    cdef double[:, ::1] rates = result
+    cdef Py_ssize_t n
+    with nogil:
+        for n in range(states.shape[0]):
+            memcpy(&rates[n, 0], &states[n, 3], 3 * sizeof(double))
+            stepper.acceleration(stepper.model, times[n], &states[n, 0], &rates[n, 3])
+    return result

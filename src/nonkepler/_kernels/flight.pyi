@@ -1,0 +1,34 @@
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+
+class Kernel(Protocol):
+    @property
+    def capsule(self) -> object: ...
+
+WATCH_LIMIT: int
+
+def propagate(
+    kernel: Kernel,
+    states: _Floats,
+    spans: _Floats,
+    tol: float,
+    max_steps: int,
+    watches: _Floats | None,
+    times: _Floats | None,
+    final_states: _Floats,
+    final_times: _Floats,
+    status: NDArray[np.int32],
+    stopped_by: NDArray[np.int32],
+    matrices: _Floats | None,
+    samples: _Floats | None,
+    sample_matrices: _Floats | None,
+    many: bool,
+    dense: bool,
+    cancel: bytearray | None,
+) -> tuple[int, _Floats | None, _Floats | None]: ...
+def interpolate(polynomials: _Floats, steps: NDArray[np.intp], times: _Floats) -> _Floats: ...
+def derivative(kernel: Kernel, times: _Floats, states: _Floats) -> _Floats: ...

@@ -1,0 +1,118 @@
+"""What a propagation returns."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nonkepler._kernels import flight
+from nonkepler.core import checks
+from nonkepler.core.checks import Floats
+from nonkepler.core.errors import ConvergenceError, InputError
+
+
+class Outcome(IntEnum):
+    """How a flight ended."""
+
+    REACHED = 0
+    """The end of the span."""
+    EVENT = 1
+    """A stopping event."""
+    IMPACT = 2
+    """A body's surface, where surfaces were asked for."""
+    COLLISION = 3
+    """A body's centre, where no step is short enough."""
+    STEP_LIMIT = 4
+    NOT_FINITE = 5
+    """The state holds NaN or infinity, or is so large that its series overflows."""
+    OUT_OF_RANGE = 6
+    """A time that the model's ephemeris does not cover."""
+
+
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """Occurrences of events, a row each, by member and then in the order of flight."""
+
+    times: Floats
+    states: Floats
+    events: NDArray[np.intp]
+    """Indices into the events asked for. Surfaces follow those, in the order of the model's bodies."""
+    members: NDArray[np.intp]
+
+    @classmethod
+    def from_rows(cls, rows: Floats) -> "Hits":
+        columns = rows[:, 2].copy(), rows[:, 3:].copy(), rows[:, 1].astype(np.intp), rows[:, 0].astype(np.intp)
+        return cls(*map(checks.read_only, columns))  # type: ignore[arg-type]
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+
+NO_HITS = Hits.from_rows(np.empty((0, 9)))
+
+
+@dataclass(frozen=True, eq=False)
+class Arc:
+    """One flight. `stm` is the transition matrix to `final_time`; `states` and `stms` are those at `times`."""
+
+    initial_time: float
+    final_time: float
+    final_state: Floats
+    outcome: Outcome
+    steps: int
+    stm: Floats | None = field(repr=False)
+    times: Floats = field(repr=False)
+    states: Floats = field(repr=False)
+    stms: Floats | None = field(repr=False)
+    hits: Hits = field(repr=False)
+    _polynomials: Floats | None = field(repr=False)
+
+    def __call__(self, t: ArrayLike) -> Floats:
+        """The state at any times within the arc, from the integrator's own polynomials. Needs `dense=True`."""
+        times = checks.array("t", t)
+        first, last = sorted((self.initial_time, self.final_time))
+        if (outside := times[(times < first) | (times > last)]).size:
+            raise InputError(f"t = {outside[0]} is outside the arc; give {first} to {last}")
+        starts = self.step_times[:-1]
+        if self._polynomials is None or not len(starts):
+            return np.broadcast_to(self.final_state, (*times.shape, 6))
+        sign = 1 if self.final_time > self.initial_time else -1
+        steps = np.searchsorted(sign * starts, sign * times.ravel(), side="right") - 1
+        return checks.read_only(flight.interpolate(self._polynomials, steps, times.ravel()).reshape(*times.shape, 6))
+
+    @property
+    def step_times(self) -> Floats:
+        """The ends of the integrator's steps, which crowd where the path bends. Needs `dense=True`."""
+        if self._polynomials is None:
+            raise InputError("this arc has no dense output; propagate with dense=True")
+        return checks.read_only(np.append(self._polynomials[:, 0], self.final_time))
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Many flights, a row each. A member that ended early keeps its last state, and NaN for the samples after it."""
+
+    final_states: Floats
+    final_times: Floats
+    status: NDArray[np.int32]
+    """Each member's `Outcome`: 0 where the end of the span was reached."""
+    stopped_by: NDArray[np.int32] = field(repr=False)
+    """The index of the event or surface that stopped each member, as in `Hits.events`, or -1."""
+    stms: Floats | None = field(repr=False)
+    states: Floats | None = field(repr=False)
+    hits: Hits = field(repr=False)
+
+
+class PropagationError(ConvergenceError):
+    """A flight ended short of its span or its event. `last` is the arc as far as it went."""
+
+    last: Arc
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.last.outcome
+
+    @property
+    def time(self) -> float:
+        return self.last.final_time

@@ -1,0 +1,132 @@
+"""The circular restricted three-body problem (Li 2009, eqs. 1 and 2)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nonkepler import _kernels
+from nonkepler.core import checks
+from nonkepler.core.checks import Floats, read_only
+from nonkepler.core.errors import InputError
+from nonkepler.dynamics.model import Model, state_array
+
+if TYPE_CHECKING:
+    from nonkepler._kernels.flight import Kernel
+
+COLLINEAR_POINTS = ("L1", "L2", "L3")
+POINTS = (*COLLINEAR_POINTS, "L4", "L5")
+_ROLES = ("primary", "secondary")
+
+
+@dataclass(frozen=True)
+class CR3BP(Model):
+    """Two bodies on a circle, in their rotating, barycentric, nondimensional frame, with the larger at x = -mu.
+
+    `length_km` and `time_s` are its units, and are needed only for figures in km or days. Events name a body by
+    "primary" (the larger), "secondary", or its name in `bodies`.
+    """
+
+    mu: float
+    _: KW_ONLY
+    length_km: float | None = None
+    time_s: float | None = None
+    bodies: tuple[str, str] = _ROLES
+    radii_km: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {"mu": checks.number("mu", self.mu, above=0, at_most=0.5)}
+        for name in ("length_km", "time_s"):
+            if (unit := getattr(self, name)) is not None:
+                checked[name] = checks.number(name, unit, above=0)
+        if self.radii_km is not None:
+            radii = checks.array("radii_km", self.radii_km, (2,))
+            checked["radii_km"] = tuple(checks.number("radii_km", radius, above=0) for radius in radii)
+        if isinstance(self.bodies, str) or len({str(name).casefold() for name in self.bodies}) != 2:
+            raise InputError(f"bodies = {self.bodies!r} is not valid; give two different names, the larger first")
+        checked["bodies"] = tuple(map(str, self.bodies))
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_bodies(
+        cls,
+        gm1_km3_s2: float,
+        gm2_km3_s2: float,
+        distance_km: float,
+        *,
+        bodies: tuple[str, str] = _ROLES,
+        radii_km: tuple[float, float] | None = None,
+    ) -> "CR3BP":
+        """The system of two bodies at a distance, the larger first."""
+        gm1 = checks.number("gm1_km3_s2", gm1_km3_s2, above=0)
+        gm2 = checks.number("gm2_km3_s2", gm2_km3_s2, above=0, at_most=gm1)
+        length = checks.number("distance_km", distance_km, above=0)
+        time = math.sqrt(length**3 / (gm1 + gm2))
+        return cls(gm2 / (gm1 + gm2), length_km=length, time_s=time, bodies=bodies, radii_km=radii_km)
+
+    def jacobi(self, state: ArrayLike, *, with_constant: bool = False) -> Any:
+        """The Jacobi constant of one state (a float) or of an array of them.
+
+        As JPL gives it. `with_constant` adds mu (1 - mu), as Li 2009 and Koon et al. do, which makes it 3 at L4.
+        """
+        x, y, z, vx, vy, vz = np.moveaxis(state_array("state", state), -1, 0)
+        mu, across = self.mu, y * y + z * z
+        r1, r2 = np.sqrt((x + mu) ** 2 + across), np.sqrt((x - 1 + mu) ** 2 + across)
+        with np.errstate(divide="ignore"):
+            value = x * x + y * y + 2 * (1 - mu) / r1 + 2 * mu / r2 - (vx * vx + vy * vy + vz * vz)
+        return value + mu * (1 - mu) * with_constant
+
+    def libration_point(self, point: str) -> Floats:
+        """The position of "L1" to "L5"."""
+        point = checks.choice("point", point, POINTS)
+        if point not in COLLINEAR_POINTS:
+            return read_only(np.array([0.5 - self.mu, math.sqrt(0.75) * (1 if point == "L4" else -1), 0.0]))
+        gamma = collinear_distance(self.mu, point)
+        x = {"L1": 1 - self.mu - gamma, "L2": 1 - self.mu + gamma, "L3": -self.mu - gamma}[point]
+        return read_only(np.array([x, 0.0, 0.0]))
+
+    def _units(self, purpose: str) -> tuple[float, float]:
+        """Length in km and time in s, or InputError."""
+        if self.length_km is None or self.time_s is None:
+            raise InputError(f"{purpose} needs a model with units; give CR3BP its length_km and time_s")
+        return self.length_km, self.time_s
+
+    def _kernel(self, first: float, last: float) -> "Kernel":
+        kernel: Kernel = _kernels.cr3bp.Kernel(self.mu)
+        return kernel
+
+    def _body_index(self, body: str) -> int:
+        indices = {name: index for names in (_ROLES, self.bodies) for index, name in enumerate(names)}
+        return indices[body if body in indices else checks.choice("body", body, indices)]
+
+    def _surfaces(self) -> Mapping[str, float]:
+        if self.radii_km is None or self.length_km is None:
+            raise InputError("surfaces=True needs the bodies' radii; give CR3BP its radii_km and length_km")
+        return {body: radius / self.length_km for body, radius in zip(self.bodies, self.radii_km, strict=True)}
+
+    @property
+    def _gap_limits(self) -> tuple[float, float]:
+        return 1e-12, 1e-11
+
+
+def collinear_distance(mu: float, point: str) -> float:
+    """Gamma: the distance of L1 or L2 from the smaller body, or of L3 from the larger, from Euler's quintic.
+
+    Solved here by Newton's method, because importing SciPy would take longer than a first orbit does.
+    """
+    if point == "L3":
+        quintic, gamma = (1, 2 + mu, 1 + 2 * mu, mu - 1, 2 * (mu - 1), mu - 1), 1 - 7 * mu / 12
+    else:
+        side = -1 if point == "L1" else 1
+        quintic, gamma = (1, side * (3 - mu), 3 - 2 * mu, -mu, -2 * side * mu, -mu), (mu / 3) ** (1 / 3)
+    # From these starts it reaches the last digit in at most six steps, for any mass ratio.
+    for _ in range(8):
+        value = slope = 0.0
+        for coefficient in quintic:
+            value, slope = value * gamma + coefficient, slope * gamma + value
+        gamma -= value / slope
+    return gamma

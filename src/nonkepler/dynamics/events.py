@@ -1,0 +1,125 @@
+"""Events: conditions that a propagation finds, records and can stop at."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass, fields
+
+import numpy as np
+
+from nonkepler._kernels import flight
+from nonkepler.core import checks
+from nonkepler.core.checks import Floats
+from nonkepler.core.errors import InputError
+
+AXES = ("x", "y", "z", "vx", "vy", "vz")
+_PLANE, _DISTANCE, _APSIS, _SURFACE = range(4)  # as in ext/events.pxi
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """What `Plane`, `Distance` and `Apsis` share. An event is a sign change of some function g of the state.
+
+    direction: keep only crossings where dg/dt has this sign, in physical time; 0 keeps both.
+    count: stop at this occurrence. None records every one and never stops.
+    required: whether `propagate` raises if the span ends before a stopping event.
+    within: keep only occurrences within this distance of the event's body.
+    where: keep only those with a state component in a range, as in ("y", 0, math.inf).
+    """
+
+    direction: int = 0
+    count: int | None = 1
+    required: bool = True
+    within: float | None = None
+    where: tuple[str, float, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.direction not in (-1, 0, 1):
+            raise InputError(f"direction = {self.direction!r} is not valid; give +1, -1, or 0 for both")
+        if self.count is not None:
+            checks.whole("count", self.count)
+        if self.within is not None:
+            checks.number("within", self.within, above=0)
+        self._gate()
+
+    def __repr__(self) -> str:
+        given = (f for f in sorted(fields(self), key=lambda f: bool(f.kw_only)) if getattr(self, f.name) != f.default)
+        return f"{type(self).__name__}({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in given)})"
+
+    def _gate(self) -> tuple[int, float, float]:
+        match self.where:
+            case None:
+                return 0, -math.inf, math.inf
+            case (axis, int() | float() as low, int() | float() as high) if low < high:
+                return _axis("where[0]", axis), low, high
+        raise InputError(f"where = {self.where!r} is not valid; give (axis, low, high) with low < high")
+
+
+@dataclass(frozen=True, repr=False)
+class Plane(Event):
+    """A component of the state ("x" to "vz") passes `value`. `body` is needed only for `within`."""
+
+    axis: str
+    value: float = 0.0
+    _: KW_ONLY
+    body: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _axis("axis", self.axis)
+        checks.number("value", self.value)
+        if self.within is not None and self.body is None:
+            raise InputError(f"within = {self.within} needs a body to measure from; give body")
+
+
+@dataclass(frozen=True, repr=False)
+class Distance(Event):
+    """The distance from `body` passes `radius`: outward is direction +1."""
+
+    body: str
+    radius: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.number("radius", self.radius, above=0)
+
+
+@dataclass(frozen=True, repr=False)
+class Apsis(Event):
+    """The distance from `body` is least (direction +1) or greatest (direction -1)."""
+
+    body: str
+
+
+@dataclass(frozen=True, repr=False)
+class Surface(Distance):
+    """What `surfaces=True` adds for each body: reaching it, or starting inside it, is an impact."""
+
+
+def listed(events: Event | Iterable[Event]) -> tuple[Event, ...]:
+    """One event or several, as a tuple."""
+    result = tuple(events) if isinstance(events, Iterable) else (events,)
+    for event in result:
+        if not isinstance(event, Plane | Distance | Apsis):
+            raise InputError(f"events holds {event!r}, which is no event; give a Plane, Distance or Apsis")
+    return result
+
+
+def watch_table(events: tuple[Event, ...], body_index: Callable[[str], int]) -> Floats:
+    """The events as rows of the kernel's Watch structure."""
+    if len(events) > flight.WATCH_LIMIT:
+        raise InputError(f"events holds {len(events)}, surfaces included; give at most {flight.WATCH_LIMIT}")
+    rows = []
+    for event in events:
+        match event:
+            case Plane():
+                head = (_PLANE, body_index(event.body) if event.body else 0, _axis("axis", event.axis), event.value)
+            case Distance():
+                head = (_SURFACE if isinstance(event, Surface) else _DISTANCE, body_index(event.body), 0, event.radius)
+            case Apsis():
+                head = (_APSIS, body_index(event.body), 0, 0.0)
+        rows.append((*head, event.direction, event.count or 0, event.within or math.inf, *event._gate()))
+    return np.array(rows, dtype=np.float64)
+
+
+def _axis(name: str, axis: str) -> int:
+    return AXES.index(axis if axis in AXES else checks.choice(name, axis, AXES))
