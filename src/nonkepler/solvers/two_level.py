@@ -1,0 +1,136 @@
+"""Two-level differential correction: patch points in, one continuous trajectory out."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nonkepler._kernels.two_level import Corrector, Status
+from nonkepler.core import checks
+from nonkepler.core.checks import Floats, read_only
+from nonkepler.core.errors import ConvergenceError, InputError
+from nonkepler.dynamics.arcs import Outcome
+from nonkepler.dynamics.model import EPSILON, Model
+
+Constraint = Callable[[float, Floats], tuple[ArrayLike, ArrayLike]]
+_MAX_SEGMENT_STEPS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class PatchPoints:
+    """States along a trajectory, with the largest gaps found when each was flown to the next."""
+
+    times: Floats = field(repr=False)
+    states: Floats = field(repr=False)
+    iterations: int
+    position_gap: float
+    velocity_gap: float
+
+
+def two_level(
+    model: Model,
+    times: ArrayLike,
+    states: ArrayLike,
+    *,
+    fixed_positions: Iterable[int] = (),
+    fixed_times: Iterable[int] = (),
+    start: Constraint | None = None,
+    end: Constraint | None = None,
+    position_tol: float | None = None,
+    velocity_tol: float | None = None,
+    tol: float = EPSILON,
+    max_iterations: int = 50,
+) -> PatchPoints:
+    """Make patch points continuous (Howell and Pernicka 1988; Li 2009, section 2.3).
+
+    Level one closes each segment's position. Level two moves the positions and times by the least that removes the
+    jumps in velocity, where a change of time counts as the distance covered in it at the points' RMS speed.
+
+    fixed_positions, fixed_times: indices of the points that keep them; (0, -1) holds both ends.
+    start, end: constraints on the first or last point. Called with (t, state), each returns m dimensionless values
+        to bring to zero and their partials, shape (m, 7), with respect to the state and then t.
+    position_tol, velocity_tol: the gaps to reach. The defaults are the model's: 1e-12 and 1e-11 in the CR3BP.
+    tol: the integrator's.
+
+    Raises ConvergenceError, whose `last` holds the last iterate.
+    """
+    epochs = checks.array("times", times, (None,)).copy()
+    points = checks.array("states", states, (len(epochs), 6)).copy()
+    steps = np.diff(epochs)
+    if len(epochs) < 2 or not ((steps > 0).all() or (steps < 0).all()):
+        raise InputError("times is not in order; give two or more, strictly increasing or strictly decreasing")
+    limits = model._gap_limits
+    position_tol = limits[0] if position_tol is None else checks.number("position_tol", position_tol, above=0)
+    velocity_tol = limits[1] if velocity_tol is None else checks.number("velocity_tol", velocity_tol, above=0)
+    speed = float(np.sqrt(3 * np.mean(points[:, 3:] ** 2))) or _chord_speed(steps, points) or 1.0
+
+    free = np.tile([1.0, 1.0, 1.0, speed**-2], (len(epochs) + 1, 1))  # a spare point pads the last constraint
+    free[_indices("fixed_positions", fixed_positions, len(epochs)), :3] = 0
+    free[_indices("fixed_times", fixed_times, len(epochs)), 3] = 0
+    margin = 2 * np.abs(steps).max()
+    corrector = Corrector(
+        model._kernel_near(epochs.min(), epochs.max(), margin),
+        epochs,
+        points,
+        free.ravel(),
+        checks.number("tol", tol, above=0, at_most=1e-3),
+        _MAX_SEGMENT_STEPS,
+        position_tol,
+        velocity_tol,
+        speed,
+        _checked("start", start),
+        _checked("end", end),
+    )
+    status = corrector.run(min(checks.whole("max_iterations", max_iterations, at_least=0), 2**31 - 1))
+    result = PatchPoints(
+        read_only(epochs), read_only(points), corrector.iterations, corrector.position_gap, corrector.velocity_gap
+    )
+    if status != Status.CONVERGED:
+        raise ConvergenceError(f"two-level correction failed: {_cause(status, corrector)}", result)
+    return result
+
+
+def _chord_speed(steps: Floats, points: Floats) -> float:
+    return float(np.linalg.norm(np.diff(points[:, :3], axis=0), axis=1).sum() / np.abs(steps).sum())
+
+
+def _indices(name: str, given: Iterable[int], count: int) -> list[int]:
+    indices = list(given) if isinstance(given, Iterable) else [None]
+    if not all(isinstance(i, int | np.integer) and not isinstance(i, bool) and -count <= i < count for i in indices):
+        raise InputError(f"{name} = {given!r} is not valid; give indices of patch points, such as (0, -1)")
+    return [int(i) % count for i in indices if i is not None]
+
+
+def _checked(name: str, constraint: Constraint | None) -> Callable[[float, Floats], tuple[Floats, Floats]] | None:
+    if constraint is None:
+        return None
+    size = None
+
+    def evaluate(t: float, state: Floats) -> tuple[Floats, Floats]:
+        nonlocal size
+        given, partials = constraint(t, state.copy())
+        values = checks.array(f"the values of {name}", given, (size,))
+        size = len(values)
+        return values, checks.array(f"the partials of {name}", partials, (size, 7))
+
+    return evaluate
+
+
+def _cause(status: Status, corrector: Corrector) -> str:
+    segment = f"the segment from patch point {corrector.segment}"
+    left = f"a velocity gap of {corrector.velocity_gap:.3g}"
+    if corrector.constraint_miss:
+        left += f" and an end constraint of {corrector.constraint_miss:.3g}"
+    match status:
+        case Status.FLIGHT_FAILED:
+            return f"{segment} cannot be flown ({Outcome(corrector.outcome).name.lower().replace('_', ' ')})"
+        case Status.SEGMENT_OPEN:
+            return f"{segment} still misses the next by {corrector.position_gap:.3g}; give more or better patch points"
+        case Status.SINGULAR if corrector.segment >= 0:
+            return f"no velocity steers {segment} in every direction; move a patch point"
+        case Status.SINGULAR:
+            return "the constraints leave too little free; fix fewer positions or times"
+        case Status.STALLED:
+            return f"no step reduces {left} after {corrector.iterations} iterations"
+    return f"{left} remains after {corrector.iterations} iterations; raise max_iterations"
