@@ -1,7 +1,9 @@
 """Physical constants, in km and s.
 
 GMs are those of JPL's DE440 (Park et al. 2021); from Mars outward a planet's GM is its whole system's.
-Radii are equatorial, from the IAU working group's report (Archinal et al. 2018); Earth's is WGS 84's.
+Europa's and Titan's are from JPL's satellite ephemerides, as NAIF's planetary constants give them.
+Radii are equatorial, from the IAU working group's report (Archinal et al. 2018); Earth's is WGS 84's,
+and the moons' are mean radii.
 """
 
 from types import MappingProxyType
@@ -9,6 +11,14 @@ from types import MappingProxyType
 AU_KM = 149_597_870.7
 DAY_S = 86_400.0
 STANDARD_GRAVITY_M_S2 = 9.80665
+LIGHT_SPEED_KM_S = 299_792.458
+
+# On an absorbing surface at 1 AU: the IAU's nominal solar irradiance, 1361 W/m^2, over the speed of light.
+SOLAR_PRESSURE_N_M2 = 1361.0 / (1e3 * LIGHT_SPEED_KM_S)
+
+EARTH_J2 = 1.08262539e-3  # DE440's, which goes with the radius below
+EARTH_J2_RADIUS_KM = 6_378.1366
+EARTH_ROTATION_RAD_S = 7.292115e-5  # WGS 84's, relative to the stars
 
 GM_KM3_S2 = MappingProxyType(
     {
@@ -23,6 +33,8 @@ GM_KM3_S2 = MappingProxyType(
         "uranus": 5_794_556.4,
         "neptune": 6_836_527.10058,
         "pluto": 975.5,
+        "europa": 3_202.7121,
+        "titan": 8_978.1371,
     }
 )
 
@@ -39,5 +51,7 @@ RADIUS_KM = MappingProxyType(
         "uranus": 25_559.0,
         "neptune": 24_764.0,
         "pluto": 1_188.3,
+        "europa": 1_560.8,
+        "titan": 2_574.8,
     }
 )

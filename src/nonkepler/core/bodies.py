@@ -1,0 +1,183 @@
+"""Bodies by name, the dates for which the kernels hold them, and their states straight from SPICE."""
+
+import difflib
+import itertools
+import re
+import reprlib
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nonkepler.core import checks
+from nonkepler.core.checks import Floats
+from nonkepler.core.constants import GM_KM3_S2, RADIUS_KM
+from nonkepler.core.errors import InputError
+from nonkepler.core.spice import Kernel, Segment, ephemerides, segments
+from nonkepler.core.time import describe
+
+_FRAMES = {"J2000": "J2000", "ecliptic": "ECLIPJ2000", "ECLIPJ2000": "ECLIPJ2000"}
+_EARTH_MOON = 3
+# Numbered asteroids have two codes: SPICE's names give 2,000,000 + n, and Horizons writes 20,000,000 + n.
+_ASTEROIDS, _HORIZONS_ASTEROIDS = 2_000_000, 20_000_000
+
+
+@dataclass(frozen=True)
+class Body:
+    """A body as the loaded kernels hold it. `gm_km3_s2` and `radius_km` are None where they are not known."""
+
+    name: str
+    naif_id: int
+    spice_name: str  # what to ask SPICE for: "MARS BARYCENTER" where that stands in for "MARS"
+    barycenter_used: bool
+    gm_km3_s2: float | None
+    radius_km: float | None
+
+
+BodyLike = str | int | Body
+
+
+def body(name: BodyLike) -> Body:
+    """The body of this name or NAIF code. A planet that no kernel holds is replaced by its system's barycentre."""
+    with ephemerides() as (spice, kernels):
+        return resolve(spice, kernels, name)
+
+
+def body_states(target: BodyLike, epochs: ArrayLike, *, center: BodyLike = "SUN", frame: str = "J2000") -> Floats:
+    """Geometric states in km and km/s, of shape `epochs.shape + (6,)`, in the "J2000" or the "ecliptic" frame."""
+    times = checks.array("epochs", epochs)
+    axes = _FRAMES[checks.choice("frame", frame, _FRAMES)]
+    with ephemerides() as (spice, kernels):
+        moving, origin = resolve(spice, kernels, target), resolve(spice, kernels, center)
+        require_coverage(kernels, moving, origin, times, times)
+        return checks.read_only(sample(moving.naif_id, origin.naif_id, times, axes))
+
+
+def coverage(target: BodyLike, *, center: BodyLike = "SUN") -> Floats:
+    """The first and last epoch, (n, 2), of each stretch for which the kernels hold `target` relative to `center`."""
+    with ephemerides() as (spice, kernels):
+        return windows(kernels, resolve(spice, kernels, target).naif_id, resolve(spice, kernels, center).naif_id)
+
+
+# The rest is for use inside `ephemerides`.
+
+
+def resolve(spice: Any, kernels: tuple[Kernel, ...], name: BodyLike) -> Body:
+    if isinstance(name, Body):
+        return name
+    if not isinstance(name, (str, int, np.integer)) or isinstance(name, bool):
+        raise InputError(f"body = {reprlib.repr(name)} is not valid; give a name or a NAIF code")
+    held = _held(kernels)
+    asked = _code(spice, str(name), held)
+    label = _name(spice, asked)
+    options = [asked]
+    if 100 < asked < 1000 and asked % 100 == 99:
+        options.append(asked // 100)
+    for one, other in itertools.permutations((_ASTEROIDS, _HORIZONS_ASTEROIDS)):
+        if 0 < asked - one < 1_000_000:
+            options.append(asked - one + other)
+    code = next((option for option in options if option in held), None)
+    if code is None:
+        names = reprlib.Repr()
+        names.maxlist = 40
+        raise InputError(
+            f"no loaded kernel holds {label} (NAIF code {asked}); load its SPK with load_kernel, "
+            f"or give one of {names.repr([_name(spice, known) for known in sorted(held)])}"
+        )
+    key = label.removesuffix(" BARYCENTER").lower()
+    gm = GM_KM3_S2["earth"] + GM_KM3_S2["moon"] if code == _EARTH_MOON else GM_KM3_S2.get(key)
+    for option in options:
+        if option in (code, asked if asked > _ASTEROIDS else code) and spice.bodfnd(option, "GM"):
+            gm = float(spice.bodvcd(option, "GM", 1)[1][0])
+    radius = RADIUS_KM.get(label.lower())
+    if radius is None and spice.bodfnd(asked, "RADII"):
+        radius = float(spice.bodvcd(asked, "RADII", 3)[1][0])
+    return Body(label, code, spice.bodc2s(code), code == asked // 100 and code != asked, gm, radius)
+
+
+def sample(target: int, center: int, epochs: Floats, frame: str = "J2000") -> Floats:
+    """States at covered epochs, by one compiled loop over SPICE."""
+    from spiceypy import cyice
+
+    if not epochs.size:
+        return np.empty((*epochs.shape, 6))
+    states, _ = cyice.spkgeo_v(target, epochs.flatten(), frame, center)
+    return np.array(states).reshape(*epochs.shape, 6)
+
+
+def require_coverage(kernels: tuple[Kernel, ...], target: Body, center: Body, starts: Floats, ends: Floats) -> None:
+    """Raise unless each span from `starts` to `ends` is covered throughout."""
+    covered = windows(kernels, target.naif_id, center.naif_id)
+    last = np.append(covered[:, 1], -np.inf)[np.searchsorted(covered[:, 0], starts, side="right") - 1]
+    if np.any(outside := ends > last):
+        start, end = starts[outside].flat[0], ends[outside].flat[0]
+        asked = f"epoch {describe(start)}" if start == end else f"the span {describe(start)} to {describe(end)}"
+        dates = ", ".join(f"{describe(first)} to {describe(final)}" for first, final in covered)
+        raise InputError(
+            f"{asked} is not within the loaded kernels, which cover {target.name} relative to {center.name} "
+            f"{f'from {dates}' if dates else 'at no date'}"
+        )
+
+
+@lru_cache(maxsize=256)
+def chain(kernels: tuple[Kernel, ...], *codes: int) -> tuple[Segment, ...]:
+    """The segments on which these bodies' states may depend."""
+    reached = set(codes)
+    while True:
+        found = tuple(segment for segment in segments(kernels) if segment.body in reached)
+        if (centers := {segment.center for segment in found}) <= reached:
+            return found
+        reached |= centers
+
+
+@lru_cache(maxsize=256)
+def windows(kernels: tuple[Kernel, ...], target: int, center: int) -> Floats:
+    links = chain(kernels, target, center) or segments(kernels)
+    covered: list[list[float]] = []
+    for start, end in itertools.pairwise(sorted({edge for link in links for edge in (link.start, link.end)})):
+        center_of = {link.body: link.center for link in links if link.start <= start and end <= link.end}
+        if _ancestors(center_of, target) & _ancestors(center_of, center):
+            if covered and covered[-1][1] == start:
+                covered[-1][1] = end
+            else:
+                covered.append([start, end])
+    return checks.read_only(np.array(covered).reshape(-1, 2))
+
+
+def _ancestors(center_of: dict[int, int], code: int) -> set[int]:
+    line = set()
+    while code not in line:
+        line.add(code)
+        code = center_of.get(code, code)
+    return line
+
+
+@lru_cache(maxsize=4)
+def _held(kernels: tuple[Kernel, ...]) -> frozenset[int]:
+    return frozenset(code for segment in segments(kernels) for code in (segment.body, segment.center))
+
+
+def _code(spice: Any, name: str, held: frozenset[int]) -> int:
+    typed = " ".join(name.upper().split())
+    plain = re.sub(r"(?<=[A-Z])[-_\u2013](?=[A-Z])", " ", typed).replace("BARYCENTRE", "BARYCENTER")
+    for spelling in (typed, plain):
+        if spelling and spelling.isascii() and spelling.isprintable():
+            with spice.no_found_check():
+                code, found = spice.bods2c(spelling)
+            if found:
+                return int(code)
+    codes = sorted({*held, *range(1000), *range(_ASTEROIDS + 1, _ASTEROIDS + 5)})
+    known = [label for code in codes if not (label := _name(spice, code)).isdecimal()]
+    close = difflib.get_close_matches(plain, dict.fromkeys(known), n=3)
+    hint = f"did you mean {' or '.join(close)}? If not, " if close else ""
+    raise InputError(f"body = {reprlib.repr(name)} is not known; {hint}give a SPICE name such as EARTH, or a NAIF code")
+
+
+def _name(spice: Any, code: int) -> str:
+    name = str(spice.bodc2s(code))
+    if name.isdecimal() and 0 < code - _HORIZONS_ASTEROIDS < 1_000_000:
+        older = str(spice.bodc2s(code - _HORIZONS_ASTEROIDS + _ASTEROIDS))
+        return name if older.isdecimal() else older
+    return name
