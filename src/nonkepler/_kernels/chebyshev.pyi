@@ -1,0 +1,6 @@
+from nonkepler.core.checks import Floats
+
+TERMS: int
+
+def motion(bounds: Floats, coefficients: Floats, epochs: Floats, out: Floats) -> None: ...
+def taylor(bounds: Floats, coefficients: Floats, epoch: float, offset: float, backward: bool, out: Floats) -> float: ...
