@@ -3,7 +3,7 @@
 
 from lanes cimport LANES, lane, lanes, lanes_abs, lanes_sqrt, load, splat
 from libc.float cimport DBL_EPSILON
-from libc.math cimport M_PI, ceil, copysign, fabs, isfinite, sqrt
+from libc.math cimport M_PI, copysign, fabs, isfinite, sqrt
 
 include "kronrod.pxi"
 include "sinusoid_shape.pxi"
@@ -22,52 +22,66 @@ cdef struct Panel:
     double value, error
 
 
-cdef inline lanes integrand(
-    const Sinusoid* s, const Local* at, bint of_thrust, lanes x, lanes sine, lanes versine
+cdef inline void integrand(
+    const Sinusoid* s, const Local* at, bint of_thrust, double half, lanes* values
 ) noexcept nogil:
-    """dt/dtheta or abs(thrust) dt/dtheta at x from the centre `at`, for r0 = mu = 1.
+    """dt/dtheta, or thrust dt/dtheta, for r0 = mu = 1: at the nodes ahead of the centre `at`, then at those behind.
 
-    D and N are their central values plus their changes, so that rounding does not roughen them near their zeros.
+    Mirrored nodes share their sine and versine. D and N are their central values plus their changes, so that
+    rounding does not roughen them near their zeros.
     """
-    cdef double k22 = s.k2 * s.k2
-    cdef lanes wave = at.slope * sine - at.bend * versine
-    cdef lanes growth = at.growth + s.q * x + wave
-    cdef lanes rise = -(k22 * at.slope) * versine - at.bend * sine
-    cdef lanes t = at.tan_gamma + rise
-    cdef lanes margin = at.margin + (rise * (at.tan_gamma + t) + k22 * wave)
-    if not of_thrust:
-        return lanes_exp(1.5 * growth) * lanes_sqrt(margin)
+    cdef lanes square[MAX_VECTORS]
+    cdef lanes sine[MAX_VECTORS]
+    cdef lanes cosine[MAX_VECTORS]
+    cdef lanes versine[MAX_VECTORS]
+    cdef lanes factor[MAX_VECTORS]
+    cdef lanes x, chord, wave, rise, t, margin, drive
+    cdef double k22 = s.k2 * s.k2, power = -0.5 if of_thrust else 1.5, side
     cdef double linear = 3 * (at.tan_gamma * at.tan_gamma + at.bend) + (1 - s.k2) * (1 + s.k2)
-    cdef lanes drive = at.drive + (rise * (linear + rise * (2 * at.tan_gamma + t)) + 3 * k22 * wave * t)
-    return lanes_exp(-0.5 * growth) * drive * lanes_sqrt((1.0 + t * t) * margin) / (2.0 * margin * margin)
+    cdef int i, j
+    for i in range(PAIRS // LANES):
+        x = (0.5 * s.k2 * half) * load(&NODES[i * LANES])
+        square[i] = x * x
+    lanes_sinc_cos(PAIRS // LANES, square, sine, cosine)
+    for i in range(PAIRS // LANES):
+        chord = half * load(&NODES[i * LANES]) * sine[i]
+        sine[i] = chord * cosine[i]
+        versine[i] = 0.5 * chord * chord
+    for j in range(2 * PAIRS // LANES):
+        i, side = j % (PAIRS // LANES), 1 if j < PAIRS // LANES else -1
+        wave = (side * at.slope) * sine[i] - at.bend * versine[i]
+        values[j] = power * wave + ((side * power * s.q * half) * load(&NODES[i * LANES]) + power * at.growth)
+        rise = -(side * at.bend) * sine[i] - (k22 * at.slope) * versine[i]
+        t = at.tan_gamma + rise
+        margin = at.margin + (rise * (2 * at.tan_gamma + rise) + k22 * wave)
+        if of_thrust:
+            drive = at.drive + (rise * (linear + rise * (2 * at.tan_gamma + t)) + 3 * k22 * wave * t)
+            factor[j] = drive * lanes_sqrt((1.0 + t * t) * margin) / (2.0 * margin * margin)
+        else:
+            factor[j] = lanes_sqrt(margin)
+    lanes_exp(2 * PAIRS // LANES, values)
+    for j in range(2 * PAIRS // LANES):
+        values[j] = values[j] * factor[j]
 
 
 cdef inline Panel panel(const Sinusoid* s, bint of_thrust, double a, double b) noexcept nogil:
-    """One rule over [a, b], at most one period of the sine. Mirrored nodes share their sine and versine."""
+    """One rule over [a, b], which is at most one period of the sine."""
     cdef double half = 0.5 * (b - a), value = 0, even_error = 0, odd_error = 0
     cdef Local at = local(s, 0.5 * (a + b))
-    cdef lanes sines[PAIRS]
-    cdef lanes versines[PAIRS]
-    cdef lanes x, square, chord, ahead, behind, total = splat(0), even = splat(0), odd = splat(0)
+    cdef lanes values[MAX_VECTORS]
+    cdef lanes ahead, behind, total = splat(0), even = splat(0), odd = splat(0)
     cdef Panel result
     cdef int i
+    integrand(s, &at, of_thrust, half, values)
     for i in range(PAIRS // LANES):
-        x = half * load(&NODES[i * LANES])
-        square = (0.25 * s.k2 * s.k2) * x * x
-        chord = x * lanes_sinc(square)
-        sines[i] = chord * lanes_cos(square)
-        versines[i] = 0.5 * chord * chord
-    for i in range(PAIRS // LANES):
-        x = load(&NODES[i * LANES])
-        ahead = integrand(s, &at, of_thrust, half * x, sines[i], versines[i])
-        behind = integrand(s, &at, of_thrust, -half * x, -sines[i], versines[i])
+        ahead, behind = values[i], values[PAIRS // LANES + i]
         if of_thrust:
             total += load(&WEIGHTS[i * LANES]) * (lanes_abs(ahead) + lanes_abs(behind))
         else:
             total += load(&WEIGHTS[i * LANES]) * (ahead + behind)
         # Two estimates, of the even and the odd part: one alone can vanish by chance.
         even += load(&EXCESS[i * LANES]) * (ahead + behind)
-        odd += load(&EXCESS[i * LANES]) * x * (ahead - behind)
+        odd += load(&EXCESS[i * LANES]) * load(&NODES[i * LANES]) * (ahead - behind)
     for i in range(LANES):
         value += lane(total, i)
         even_error += lane(even, i)
@@ -111,7 +125,7 @@ cdef Status integrate_between_kinks(
 ) noexcept nogil:
     """abs(thrust) has a kink where the thrust reverses, and sqrt(D) all but has one where D turns near zero."""
     cdef double angles[MAX_DEGREE + 2]
-    cdef double tolerance = CLEAR_TOLERANCE if bend_amplitude(s) < CLEAR_AMPLITUDE else EDGE_TOLERANCE
+    cdef double tolerance = CLEAR_TOLERANCE if amplitude_below(s, CLEAR_AMPLITUDE) else EDGE_TOLERANCE
     cdef Feature kink = THRUST_REVERSES if of_thrust else MARGIN_TURNS
     cdef int i, j, count = piece_count(s, a, b)
     cdef Status status = feasibility(s, a, b) if count else TOO_LONG
@@ -132,12 +146,12 @@ cdef Status flight_time(const Sinusoid* s, double theta0, double theta1, double*
     cdef double scale = copysign(s.r0 * sqrt(s.r0 / s.mu), theta1 - theta0)
     cdef Status status = OK
     cdef int i, count
-    if not bend_amplitude(s) < CLEAR_AMPLITUDE:
+    if not amplitude_below(s, CLEAR_AMPLITUDE):
         status = integrate_between_kinks(s, False, a, b, &total)
     elif not periods <= MAX_PIECES:
         status = TOO_LONG
     else:
-        count = <int>ceil(periods)
+        count = <int>periods + 1
         for i in range(count):
             right = boundary(a, b, i + 1, count)
             status = add_integral(s, False, left, right, CLEAR_TOLERANCE, &total)

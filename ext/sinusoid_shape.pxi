@@ -31,9 +31,10 @@ cdef enum Feature:
 cdef inline Local local(const Sinusoid* s, double theta) noexcept nogil:
     cdef Local at
     cdef double half = 0.5 * s.k2 * theta, k22 = s.k2 * s.k2, chord, cosine
-    cdef lanes square = splat(half * half)
+    cdef lanes square = splat(half * half), sincs, cosines
     if fabs(half) <= 0.5 * M_PI:
-        chord, cosine = theta * lane(lanes_sinc(square), 0), lane(lanes_cos(square), 0)
+        lanes_sinc_cos(1, &square, &sincs, &cosines)
+        chord, cosine = theta * lane(sincs, 0), lane(cosines, 0)
     else:
         chord, cosine = 2 * sin(half) / s.k2, cos(half)
     # sin(k2 theta) / k2 and (1 - cos(k2 theta)) / k2^2
@@ -62,6 +63,10 @@ cdef inline Status point(const Sinusoid* s, double theta, Polar* p) noexcept nog
 cdef inline double bend_amplitude(const Sinusoid* s) noexcept nogil:
     """abs(k1) k2^2. The margin is nowhere less than 1 minus this (Zheng 2015, eq. 12)."""
     return sqrt(s.bend * s.bend + s.k2 * s.k2 * s.slope * s.slope)
+
+
+cdef inline bint amplitude_below(const Sinusoid* s, double limit) noexcept nogil:
+    return s.bend * s.bend + s.k2 * s.k2 * s.slope * s.slope < limit * limit
 
 
 cdef inline int piece_count(const Sinusoid* s, double a, double b) noexcept nogil:
@@ -133,7 +138,7 @@ cdef Status least_margin(const Sinusoid* s, double a, double b, double* least) n
 
 cdef inline Status feasibility(const Sinusoid* s, double a, double b) noexcept nogil:
     cdef double least
-    return OK if bend_amplitude(s) < 1 - 2 * LEAST_MARGIN else least_margin(s, a, b, &least)
+    return OK if amplitude_below(s, 1 - 2 * LEAST_MARGIN) else least_margin(s, a, b, &least)
 
 
 cdef Status peak_acceleration(const Sinusoid* s, double theta0, double theta1, double* peak) noexcept nogil:

@@ -1,6 +1,7 @@
 """The exponential sinusoid over arrays."""
 
 from cpython.exc cimport PyErr_CheckSignals
+from lanes cimport store
 
 include "sinusoid.pxi"
 
@@ -23,6 +24,40 @@ cdef inline Status evaluate_one(const Sinusoid* s, Quantity quantity, double a, 
     status = point(s, a, &p)
     describe(&p, quantity, out)
     return OK if quantity == RADIUS or quantity == FLIGHT_PATH_ANGLE else status
+
+
+def start_terms(double[:, ::1] out, const double[:] k0, const double[:] k1, const double[:] k2, const double[:] phi):
+    """Fills the three rows of `out` with the radius, slope and bend at theta = 0."""
+    cdef double reduced[PAIRS]
+    cdef double signed_k1[PAIRS]
+    cdef double heights[PAIRS]
+    cdef lanes square[MAX_VECTORS]
+    cdef lanes sinc[MAX_VECTORS]
+    cdef lanes cosine[MAX_VECTORS]
+    cdef lanes growth[MAX_VECTORS]
+    cdef double angle
+    cdef Py_ssize_t block, i, count = out.shape[1]
+    cdef int j, turns
+    with nogil:
+        for block in range((count + PAIRS - 1) // PAIRS):
+            for j in range(PAIRS):
+                i = min(block * PAIRS + j, count - 1)
+                angle = phi[i] if fabs(phi[i]) < 1e5 else atan2(sin(phi[i]), cos(phi[i]))
+                turns = <int>(angle * (1 / M_PI) + copysign(0.5, angle))
+                reduced[j] = angle - turns * 3.1415926534682512 - turns * 1.2154201013012384e-10  # pi, in two parts
+                signed_k1[j] = k1[i] * (1 - 2 * (turns & 1))
+            for j in range(PAIRS // LANES):
+                square[j] = load(&reduced[j * LANES]) * load(&reduced[j * LANES])
+            lanes_sinc_cos(PAIRS // LANES, square, sinc, cosine)
+            for j in range(PAIRS // LANES):
+                growth[j] = load(&signed_k1[j * LANES]) * load(&reduced[j * LANES]) * sinc[j]
+                store(&heights[j * LANES], growth[j])
+            lanes_exp(PAIRS // LANES, growth)
+            for j in range(min(<Py_ssize_t>PAIRS, count - block * PAIRS)):
+                i = block * PAIRS + j
+                out[0, i] = k0[i] * lane(growth[j // LANES], j % LANES)
+                out[1, i] = signed_k1[j] * k2[i] * lane(cosine[j // LANES], j % LANES)
+                out[2, i] = heights[j] * k2[i] * k2[i]
 
 
 def evaluate(

@@ -1,5 +1,6 @@
 from nonkepler.core.checks import Floats
 
+def start_terms(out: Floats, k0: Floats, k1: Floats, k2: Floats, phi: Floats) -> None: ...
 def evaluate(
     quantity: int,
     out: Floats,

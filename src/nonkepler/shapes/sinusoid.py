@@ -40,12 +40,15 @@ class ExponentialSinusoid:
         fields = {name: parameter(name, value, positive=name in {"k0", "mu"}) for name, value in given.items()}
         common_shape(fields)
         vars(self).update(fields)
-        with np.errstate(all="ignore"):
-            height = self.k1 * np.sin(self.phi)
-            start = self.k0 * np.exp(height), self.k1 * self.k2 * np.cos(self.phi), height * self.k2**2
-        if not (np.all(start[0] > 0) and all(np.isfinite(term).all() for term in start)):
+        terms = self.k0, self.k1, self.k2, self.phi
+        size = np.broadcast(*terms).shape
+        start = np.empty((3, *size))
+        _kernels.sinusoid.start_terms(
+            start.reshape(3, -1), *(np.broadcast_to(term, size).reshape(-1) for term in terms)
+        )
+        if not (np.all(start[0] > 0) and np.isfinite(start).all()):
             raise InputError("k0 exp(k1 sin(phi)) or k1 k2^2 leaves the range of floating point; use from_departure")
-        vars(self).update(_start=start)
+        vars(self).update(_start=tuple(start))
 
     @classmethod
     def from_departure(
@@ -66,7 +69,9 @@ class ExponentialSinusoid:
         radial = parameter("radial_speed", radial_speed)
         transverse = parameter("transverse_speed", transverse_speed, positive=True)
         k2, mu, q = parameter("k2", k2, positive=True), parameter("mu", mu, positive=True), parameter("q", q)
-        common_shape(dict(radius=radius, radial_speed=radial, transverse_speed=transverse, k2=k2, mu=mu, q=q))
+        common_shape(
+            {"radius": radius, "radial_speed": radial, "transverse_speed": transverse, "k2": k2, "mu": mu, "q": q}
+        )
         shape = cls.__new__(cls)
         with np.errstate(all="ignore"):
             tan_gamma = radial / transverse
