@@ -12,11 +12,11 @@ cdef enum:
     MAX_DEPTH = 60
     MAX_PANELS = 2000  # for one piece
 
-# The error estimate is the Gauss rule's, of degree 29, and the result the Kronrod rule's, of degree 47. While the
-# margin keeps clear of zero the second error is about the first to the power 1.6. Near zero they can be alike.
-cdef double CLEAR_AMPLITUDE = 0.9
-cdef double CLEAR_TOLERANCE = 1e-9
-cdef double EDGE_TOLERANCE = 1e-11
+# The error estimate is the Gauss rule's, of degree 29, and the result the Kronrod rule's, of degree 47. That gains a
+# factor of 1000 if the complex zeros of D lie over 0.4 half-widths from the panel. Nearer, it may gain nothing.
+cdef double FAR_TOLERANCE = 3e-9
+cdef double NEAR_TOLERANCE = 1e-11
+cdef double CLEAR_AMPLITUDE = 0.9  # below it, D stays too large for sqrt(D) to hide a corner between nodes
 
 cdef struct Panel:
     double value, error
@@ -91,21 +91,38 @@ cdef inline Panel panel(const Sinusoid* s, bint of_thrust, double a, double b) n
     return result
 
 
-cdef inline Status add_integral(
-    const Sinusoid* s, bint of_thrust, double a, double b, double tolerance, double* total
-) noexcept nogil:
+cdef Panel time_panel(const Sinusoid* s, double a, double b) noexcept nogil:
+    return panel(s, False, a, b)
+
+
+cdef Panel thrust_panel(const Sinusoid* s, double a, double b) noexcept nogil:
+    return panel(s, True, a, b)
+
+
+# Called through pointers: inlined in a loop that mostly runs once, a panel has all its constants copied out first.
+ctypedef Panel (*Rule)(const Sinusoid* s, double a, double b) noexcept nogil
+cdef Rule RULES[2]
+RULES[0] = time_panel
+RULES[1] = thrust_panel
+
+
+cdef inline Status add_integral(const Sinusoid* s, bint of_thrust, double a, double b, double* total) noexcept nogil:
     """Adds the integral over [a, b], where the integrand has no kink, halving panels until each is accurate."""
     cdef double ends[MAX_DEPTH]
-    cdef double negligible = 0
+    cdef double negligible = 0, amplitude = bend_amplitude(s), width, tolerance
+    # The zeros of D are about sqrt((1 - amplitude) / curvature) from the real axis.
+    cdef double curvature = amplitude * (amplitude + 0.5 * s.k2 * s.k2)
     cdef int count, depth = 0
     cdef Panel part
     ends[0] = b
     for count in range(MAX_PANELS):
-        part = panel(s, of_thrust, a, ends[depth])
+        part = RULES[of_thrust](s, a, ends[depth])
         if not isfinite(part.value):
             return OUT_OF_RANGE
         if count == 0:
             negligible = 1e-3 * part.value
+        width = ends[depth] - a
+        tolerance = FAR_TOLERANCE if 1 - amplitude > 0.04 * width * width * curvature else NEAR_TOLERANCE
         if part.error <= tolerance * (part.value + negligible):
             total[0] += part.value
             if depth == 0:
@@ -125,7 +142,6 @@ cdef Status integrate_between_kinks(
 ) noexcept nogil:
     """abs(thrust) has a kink where the thrust reverses, and sqrt(D) all but has one where D turns near zero."""
     cdef double angles[MAX_DEGREE + 2]
-    cdef double tolerance = CLEAR_TOLERANCE if amplitude_below(s, CLEAR_AMPLITUDE) else EDGE_TOLERANCE
     cdef Feature kink = THRUST_REVERSES if of_thrust else MARGIN_TURNS
     cdef int i, j, count = piece_count(s, a, b)
     cdef Status status = feasibility(s, a, b) if count else TOO_LONG
@@ -133,7 +149,7 @@ cdef Status integrate_between_kinks(
         return status
     for i in range(count):
         for j in range(find(s, kink, boundary(a, b, i, count), boundary(a, b, i + 1, count), angles) - 1):
-            status = add_integral(s, of_thrust, angles[j], angles[j + 1], tolerance, total)
+            status = add_integral(s, of_thrust, angles[j], angles[j + 1], total)
             if status != OK:
                 return status
     return OK
@@ -154,7 +170,7 @@ cdef Status flight_time(const Sinusoid* s, double theta0, double theta1, double*
         count = <int>periods + 1
         for i in range(count):
             right = boundary(a, b, i + 1, count)
-            status = add_integral(s, False, left, right, CLEAR_TOLERANCE, &total)
+            status = add_integral(s, False, left, right, &total)
             if status != OK:
                 break
             left = right

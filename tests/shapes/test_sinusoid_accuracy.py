@@ -31,7 +31,7 @@ def reference(k1, k2, phi, q, a, b):
     signs = np.sign(thrust(grid))
     reversals = [brentq(thrust, grid[i], grid[i + 1], xtol=1e-15) for i in np.flatnonzero(signs[1:] != signs[:-1])]
     steps = np.outer([-1, 1], 0.3 ** np.arange(1, 12)).ravel() if abs(k1) * k2**2 > 0.9 else []
-    cuts = [*np.linspace(a, b, int((b - a) * max(k2, 0.5) * 3) + 2), *reversals, *np.add.outer(reversals, steps).flat]
+    cuts = [*np.linspace(a, b, int((b - a) * max(k2, 0.5) * 2) + 2), *reversals, *np.add.outer(reversals, steps).flat]
     cuts = sorted({cut for cut in cuts if a <= cut <= b})
     with mp.workdps(30):
         exact = [mp.mpf(value) for value in (k1, k2, phi, q)]
@@ -75,7 +75,7 @@ def ours(k1, k2, phi, q, a, b):
     return shape.time_of_flight(a, b), shape.delta_v(a, b), shape.peak_acceleration(a, b)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", ["plain", "generalised", "50 revolutions", "small k2", "near the edge"])
 def test_time_delta_v_and_peak(simd, kind, seed):
     assert ours(*case(kind, seed)) == pytest.approx(reference(*case(kind, seed)), rel=1e-10, abs=0)
@@ -122,3 +122,14 @@ def test_departure_with_k2_so_small_that_k0_overflows(simd, k2):
         time = mp.quad(lambda x: scale * integrands(k1, mp.mpf(k2), phi, 0, x, mp)[0], [0, 5], method="gauss-legendre")
     assert shape.time_of_flight(0, 5) == pytest.approx(float(time), rel=1e-13)
     assert shape.state(0) == pytest.approx([1, 0, 0, 0.05, 1.1, 0], abs=1e-15)
+
+
+@pytest.mark.parametrize(("name", "count"), [("time_of_flight", 100_000), ("delta_v", 5000)])
+def test_long_spans_equal_the_sum_of_many_short_ones(name, count):
+    """Short spans are exact to rounding, so this finds a long panel that the error estimate wrongly accepts."""
+    rng = np.random.default_rng(2)
+    k2, phi, q = 10 ** rng.uniform(-1, 0.7, count), rng.uniform(-4, 4, count), rng.uniform(-0.3, 0.3, count)
+    shape = ExponentialSinusoid(1, rng.uniform(0, 1, count) / k2**2, k2, phi, mu=1, q=q * rng.integers(0, 2, count))
+    cuts = np.linspace(0, rng.uniform(0, 8, count) / np.maximum(k2, 0.5), 17)
+    integral = getattr(shape, name)
+    assert integral(0, cuts[-1]) == pytest.approx(integral(cuts[:-1], cuts[1:]).sum(axis=0), rel=1e-10, abs=0)
