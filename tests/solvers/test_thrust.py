@@ -60,6 +60,7 @@ def test_rendezvous_of_zeng_2016(direction, delta_v):
     solution = solve_thrust(point_mass(), engine, *guess)
     assert solution.cost == pytest.approx(delta_v, abs=5e-7)
     assert len(solution.phases[0].jumps) == 4
+    assert solution.settled
     assert np.linalg.norm(dense(solution, engine)[1], axis=1).max() == pytest.approx(CAP, rel=1e-14)
     check_flight(solution, engine, guess[1])
 

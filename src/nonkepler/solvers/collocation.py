@@ -37,6 +37,8 @@ __all__ = [
 _ROUGH = 1e-4  # the accuracy at which a smooth solution shows where its switches are
 _SWITCH_ATTEMPTS = 3
 _MOST_MOVES = 50
+_RELEASE_ITERATIONS = 60
+_DAMPINGS = (1.0, 0.03, 1e-3, 0.0)  # new jumps are let go by stages, since the cost is often nearly flat in them
 _MOST_PARTS = 4  # into which one refinement cuts an interval
 
 
@@ -59,6 +61,7 @@ class _Iterate:
     violations: tuple[Floats, ...] = ()
     iterations: int = 0
     meshes: int = 0
+    damping: float = 0.0
 
 
 def solve_control(
@@ -115,7 +118,7 @@ def _optimise(setup: _Setup, start: _Iterate) -> _Iterate:
 
 def _solve_once(setup: _Setup, start: _Iterate) -> _Iterate:
     outcome = minimise(
-        *transcribe(setup.problem, start.curves, start.parameters),
+        *transcribe(setup.problem, start.curves, start.parameters, start.damping),
         setup.derivatives,
         cost_scale=start.cost_scale,
         warm=start.meshes > 0,
@@ -134,6 +137,7 @@ def _solve_once(setup: _Setup, start: _Iterate) -> _Iterate:
             violations=tuple(meshes.violations(*pair, parameters) for pair in pairs),
             iterations=start.iterations + outcome.iterations,
             meshes=start.meshes + 1,
+            damping=start.damping,
         )
     if not outcome.converged:
         raise ConvergenceError(
@@ -150,13 +154,24 @@ def _find_switches(setup: _Setup, smooth: _Iterate) -> _Iterate:
     while True:
         curves = [meshes.with_switches(*pair) for pair in zip(phases, smooth.curves, strict=True)]
         try:
-            return _optimise(setup, replace(smooth, curves=curves))
+            return _release(setup, _optimise(setup, replace(smooth, curves=curves, damping=_DAMPINGS[0])))
         except ConvergenceError as error:
             if attempts == _SWITCH_ATTEMPTS:
                 raise ConvergenceError(f"the control's switches were not resolved: {error}", error.last) from None
         attempts += 1
         finer = [meshes.split(c, 2) if p.switching else c for p, c in zip(phases, smooth.curves, strict=True)]
         smooth = _optimise(setup, replace(smooth, curves=finer))
+
+
+def _release(setup: _Setup, current: _Iterate) -> _Iterate:
+    """Weaken the damping of the jumps for as long as IPOPT converges promptly. `settled` reports how far that got."""
+    brief = replace(setup, max_iterations=min(setup.max_iterations, _RELEASE_ITERATIONS))
+    for damping in _DAMPINGS[1:]:
+        try:
+            current = _optimise(brief, replace(current, damping=damping))
+        except ConvergenceError:
+            break
+    return current
 
 
 def _refine(setup: _Setup, current: _Iterate, tolerance: float, path_tolerance: float) -> _Iterate:
@@ -201,4 +216,5 @@ def _solution(problem: ScaledProblem, iterate: _Iterate) -> ControlSolution:
         path_violation=_worst(iterate.violations),
         iterations=iterate.iterations,
         meshes=iterate.meshes,
+        settled=iterate.damping == 0,
     )

@@ -11,8 +11,6 @@ import numpy as np
 
 from nonkepler.core.checks import Floats
 
-# A pull towards the starting point fixes what the cost leaves open, such as the steering of an engine that is off.
-_PULL = 1e-6
 # IPOPT sees the cost at this size, so that each unknown's share of it stands clear of the barrier terms.
 _COST_SIZE = 100.0
 
@@ -124,7 +122,7 @@ def minimise(
     feasibility: float,
     max_iterations: int,
 ) -> Outcome:
-    """Run IPOPT. `pulled` is 1 for each unknown that is to stay near `start` where the cost does not care."""
+    """Run IPOPT. `pulled` is the stiffness, relative to the cost scale, of each unknown's pull towards `start`."""
     import casadi as ca
 
     limits = np.hstack([term.bounds for term in terms])
@@ -135,7 +133,7 @@ def minimise(
     if cost_scale is None:  # what the cost would change by if every unknown changed by its own scale
         slope = float(np.abs(evaluate(start)[1].full()).sum())
         cost_scale = slope if 0 < slope < np.inf else 1.0
-    pull = ca.sparsify(ca.DM(_PULL * cost_scale * pulled / max(pulled.sum(), 1.0)))
+    pull = ca.sparsify(ca.DM(cost_scale * pulled))
     objective = cost + ca.dot(ca.densify(pull), (w - start) ** 2) / 2
     hessian = ca.triu(hessian + sigma * ca.diag(pull))
     ipopt = {
@@ -152,6 +150,7 @@ def minimise(
         "nlp_scaling_method": "none",
         "obj_scaling_factor": _COST_SIZE / cost_scale,
         "mumps_pivot_order": 6,  # QAMD, made for the few dense columns that free times and parameters give
+        "mumps_pivtol": 1e-6 if warm else 1e-10,  # far from the optimum, delayed pivots would take most of the time
         "mumps_permuting_scaling": 0,
         "mumps_scaling": 0,
     }
@@ -159,7 +158,7 @@ def minimise(
         ipopt |= {"mu_init": 1e-6, "bound_mult_init_method": "mu-based"}
         ipopt |= dict.fromkeys(["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"], 1e-6)
     else:  # follow the barrier path closely, or steering freezes wherever the throttle closes early
-        ipopt["barrier_tol_factor"] = 0.3
+        ipopt |= {"barrier_tol_factor": 0.1, "mu_superlinear_decrease_power": 1.1}
     options = {
         "ipopt": ipopt,
         "jac_g": ca.Function("nlp_jac_g", [w, none], [values, jacobian]),

@@ -79,7 +79,11 @@ class PhaseSolution:
 
 @dataclass(frozen=True, eq=False)
 class ControlSolution:
-    """A local optimum. `error` and `path_violation` are the worst of any interval, relative to the scales."""
+    """A local optimum. `error` and `path_violation` are the worst of any interval, relative to the scales.
+
+    `settled` is False where the jump times could be optimised only with damping. Such a solution meets every constraint
+    and tolerance, but moving its jumps would lower the cost a little.
+    """
 
     cost: float
     parameters: Floats
@@ -88,3 +92,4 @@ class ControlSolution:
     path_violation: float
     iterations: int
     meshes: int
+    settled: bool

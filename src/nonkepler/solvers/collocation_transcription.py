@@ -14,6 +14,9 @@ from nonkepler.solvers.collocation_mesh import SHORTEST_ARC, Curves
 from nonkepler.solvers.collocation_nlp import Term
 from nonkepler.solvers.collocation_problem import ScaledPhase, ScaledProblem
 
+# A pull towards the starting point fixes what the cost leaves open, such as the steering of an engine that is off.
+_PULL = 1e-6
+
 
 def _unknowns(curves: Curves) -> Floats:
     return np.concatenate([curves.breaks, curves.states.ravel(), *(c.ravel() for c in curves.controls)])
@@ -118,9 +121,9 @@ def _phase_terms(phase: ScaledPhase, curves: Curves, picks: list[Any]) -> list[T
 
 
 def transcribe(
-    problem: ScaledProblem, layouts: Sequence[Curves], parameters: Floats
+    problem: ScaledProblem, layouts: Sequence[Curves], parameters: Floats, damping: float
 ) -> tuple[list[Term], Floats, Floats, Floats]:
-    """The terms, the starting point, its (2, n) bounds, and which unknowns are controls or jump times."""
+    """The terms, the starting point, its (2, n) bounds, and each unknown's pull towards that point."""
     from scipy import sparse
 
     start = np.concatenate([*map(_unknowns, layouts), parameters])
@@ -137,7 +140,9 @@ def transcribe(
         )
         ends += [at.breaks[0], at.states[0], at.breaks[-1], at.states[-1]]
         bounds.append([_bounds(phase, curves, side) for side in (0, 1)])
-        pulled[pick(at.breaks[1:-1], *at.controls).indices] = 1.0
+        controls = pick(*at.controls).indices
+        pulled[controls] = max(damping, _PULL) / max(len(controls), 1)
+        pulled[pick(at.breaks[1:-1]).indices] = max(damping, _PULL)
     links = problem.end_bounds.shape[1]
     rows, weights = sparse.eye(links, links + 1), np.eye(links + 1)[-1]
     terms.append(Term(problem.ends, pick(*ends, parameter_places), problem.end_bounds, rows=rows, weights=weights))

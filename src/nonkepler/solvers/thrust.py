@@ -20,6 +20,7 @@ __all__ = ["Engine", "solve_thrust", "thrust_phase"]
 
 Gravity = Callable[[Any, Any], Any]
 _LEAST_MASS = 1e-3  # of the initial mass
+_LEAN = 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +64,31 @@ def _cap(engine: Engine, mass: Any) -> Any:
     return engine.max_acceleration if engine.max_force is None else engine.max_force / mass
 
 
-def _guess(engine: Engine, times: Floats, states: Floats, thrust: Floats) -> Guess:
+def _pull(gravity: Gravity, times: Floats, states: Floats) -> Floats:
+    import casadi as ca
+
+    t, x = ca.SX.sym("t"), ca.SX.sym("x", 6)
+    pull = ca.Function("gravity", [t, x], [vector("gravity", gravity(t, x), 3)])(times[None], states.T).full().T
+    return checks.array("gravity at the samples", pull)
+
+
+def _aim(times: Floats, velocity: Floats, heading: Floats, thrust: Floats, pull: Floats) -> Floats:
+    """The first guess of a free thrust's direction.
+
+    A rough shape's thrust often spins about the velocity, and an optimiser is slow to unwind it. So the direction leans
+    towards the velocity, or against it, as far as the guess's thrust does on the whole.
+    """
+    size, steps = np.linalg.norm(thrust, axis=1, keepdims=True), np.diff(times)[:, None]
+    kicks = (thrust[1:] + thrust[:-1]) / 2 * steps
+    if not kicks.any():
+        kicks = np.diff(velocity, axis=0) - (pull[1:] + pull[:-1]) / 2 * steps
+    lean = np.sum(kicks * (heading[1:] + heading[:-1]) / 2) / (np.linalg.norm(kicks, axis=1).sum() or 1.0)
+    aim = thrust / (size.max() or 1.0) + _LEAN * lean * heading
+    length = np.linalg.norm(aim, axis=1, keepdims=True)
+    return np.asarray(np.divide(aim, length, out=heading.copy(), where=length > 0))
+
+
+def _guess(engine: Engine, times: Floats, states: Floats, thrust: Floats, pull: Floats) -> Guess:
     from scipy.integrate import cumulative_trapezoid
 
     size, velocity = np.linalg.norm(thrust, axis=1), states[:, 3:]
@@ -78,7 +103,7 @@ def _guess(engine: Engine, times: Floats, states: Floats, thrust: Floats) -> Gue
             raise InputError("states holds a velocity of zero, which has no tangent; give a moving guess")
         along = np.sum(thrust * heading, axis=1) / cap
         return Guess(times, states, np.clip(np.column_stack([along, -along]), 0, 1))
-    aim = np.divide(thrust, size[:, None], out=heading, where=(size > 1e-9 * cap)[:, None])
+    aim = _aim(times, velocity, heading, thrust, pull)
     return Guess(times, states, np.column_stack([np.minimum(size / cap, 1), aim]))
 
 
@@ -123,7 +148,7 @@ def thrust_phase(
     mass = [] if engine.mass is None else [engine.mass]
     return Phase(
         dynamics,
-        _guess(engine, t, x, thrust),
+        _guess(engine, t, x, thrust, _pull(gravity, t, x)),
         running_cost=size,
         initial_state=[*x[0], *mass],
         final_state=[*x[-1], *(None for _ in mass)],
@@ -139,13 +164,8 @@ def thrust_phase(
 
 def _fixed_plane(gravity: Gravity, times: Floats, states: Floats) -> Floats | None:
     """Two axes of the plane that holds the samples and the gravity along them, if there is one."""
-    import casadi as ca
-
-    t, x = ca.SX.sym("t"), ca.SX.sym("x", 6)
-    pull = ca.Function("gravity", [t, x], [vector("gravity", gravity(t, x), 3)])(times[None], states.T).full().T
+    pull = _pull(gravity, times, states)
     vectors = np.vstack([v / (np.abs(v).max() or 1.0) for v in (states[:, :3] - states[0, :3], states[:, 3:], pull)])
-    if not np.isfinite(vectors).all():
-        return None
     _, sizes, axes = np.linalg.svd(vectors, full_matrices=False)
     return np.asarray(axes[:2], dtype=np.float64) if sizes[2] <= 1e-12 * sizes[0] else None
 
