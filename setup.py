@@ -35,7 +35,7 @@ def compiler_flags() -> list[str]:
     compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
     banner = subprocess.run(f"{compiler} --version", shell=True, capture_output=True, text=True).stdout
     if "clang" not in banner:
-        # GCC's default limits stop just short of unrolling a whole Taylor series.
+        # Enough to unroll one trajectory's whole series. Unrolling its Hessian too outgrows the decoder's cache.
         flags += ["--param=max-completely-peel-times=32", "--param=max-completely-peeled-insns=4000"]
     return flags
 

@@ -1,5 +1,8 @@
 # Many trajectories side by side, one in each lane.
 
+from lanes cimport lanes_sqrt
+
+
 cdef struct Side:
     lanes position[MAX_TERMS][3]
     lanes squared[MAX_TERMS][2]

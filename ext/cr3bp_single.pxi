@@ -66,23 +66,21 @@ cdef inline void gravity_gradient(Single* w, int order, quad reciprocal) noexcep
     """The series of the sum over both bodies of 3 m r^-5 d d^T - m r^-3 I, plus the centrifugal part."""
     cdef quad fifth[MAX_TERMS]      # 3 m r^-5, arranged as `field` is
     cdef quad scaled[MAX_TERMS]     # that, times each offset
-    cdef quad turned[MAX_TERMS]     # y, y, z, y
-    cdef quad total, diagonal, mixed, upright
+    cdef quad summed[MAX_TERMS]     # the same with the bodies' x parts added: x, x, y, z
+    cdef quad turned[MAX_TERMS]     # y, z, z, z
+    cdef quad total, diagonal, mixed
     cdef double isotropic, spin
-    cdef int k, j
+    cdef int k
     for k in range(MAX_TERMS - 2):
         if k == order:
             break
         total = w.pull[k] * (reciprocal * 3.0) + inner_terms(fifth, w.ratio, k, 0, k - 1)
         fifth[k] = by_offset(pick(total, 0, 1, 0, 1))
         scaled[k] = inner_terms(fifth, w.offset, k, 0, k)
-        turned[k] = pick(w.offset[k], 2, 2, 3, 2)
-    for k in range(order):
-        diagonal = mixed = upright = make_quad(0, 0, 0, 0)
-        for j in range(k + 1):
-            diagonal += scaled[j] * w.offset[k - j]
-            mixed += scaled[j] * turned[k - j]
-            upright += scaled[j] * part(w.offset[k - j], 3)
+        summed[k] = scaled[k] + pick(scaled[k], 1, 0, 3, 2) * make_quad(1, 1, 0, 0)
+        turned[k] = pick(w.offset[k], 2, 3, 3, 3)
+        diagonal = inner_terms(scaled, w.offset, k, 0, k)
+        mixed = inner_terms(summed, turned, k, 0, k)
         isotropic = part(w.field[k], 2)
         spin = k == 0
         set_hessian(
@@ -90,8 +88,8 @@ cdef inline void gravity_gradient(Single* w, int order, quad reciprocal) noexcep
             part(diagonal, 0) + part(diagonal, 1) - isotropic + spin,
             part(diagonal, 2) - isotropic + spin,
             part(diagonal, 3) - isotropic,
-            part(mixed, 0) + part(mixed, 1),
-            part(upright, 0) + part(upright, 1),
+            part(mixed, 0),
+            part(mixed, 1),
             part(mixed, 2),
         )
 

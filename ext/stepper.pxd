@@ -43,7 +43,7 @@ cdef struct Series:
     double allowed[2]               # the model's own constants for choosing a step
     const double* position          # [k * position_stride + axis * width + lane]
     const double* squared           # squared distance to each body, below degree `order`:
-    int position_stride             #     [k * squared_stride + body * width + lane]
+    int position_stride             # [k * squared_stride + body * width + lane]
     int squared_stride
     const double* variation         # position rows of the transition matrix: [(3 * k + axis) * COLUMNS + column]
 

@@ -29,10 +29,13 @@ cdef struct Variation:
 
 
 cdef inline void choose_order(Series* s) noexcept nogil:
-    """The order of Jorba and Zou (2005), made even; a step keeps the last two terms to tol/14 and tol/100."""
+    """The order of Jorba and Zou (2005), made even.
+
+    Terms fall by about e^2 each, so holding the last two to 4 tol and tol / 2 leaves out well under tol.
+    """
     s.order = 2 * <int>ceil(0.5 - 0.25 * log(s.tol))
-    s.allowed[0] = log2(s.tol / (14.0 * s.order))
-    s.allowed[1] = log2(s.tol / (100.0 * (s.order + 1)))
+    s.allowed[0] = log2(4 * s.tol / s.order)
+    s.allowed[1] = log2(s.tol / (2.0 * (s.order + 1)))
 
 
 cdef inline lanes step_length(const Series* s, lanes scale, lanes before_last, lanes last) noexcept nogil:
@@ -140,7 +143,8 @@ cdef inline double expand_variation(Series* s, Variation* v, double spin) noexce
         for c in range(COLUMN_VECTORS):
             before_last = lanes_max(before_last, lanes_abs(v.rows[s.order][i][c]))
             last = lanes_max(last, lanes_abs(v.rows[s.order + 1][i][c]))
-    return lane(step_length(s, splat(widest(scale)), splat(widest(before_last)), splat(widest(last))), 0)
+    # The matrix has no compensated sum, so terms well below its rounding would gain nothing.
+    return lane(step_length(s, splat(4 * widest(scale)), splat(widest(before_last)), splat(widest(last))), 0)
 
 
 cdef inline void advance_variation(Series* s, const Variation* v) noexcept nogil:

@@ -7,8 +7,6 @@ Both bodies' pulls m r^-3 follow from the recurrence for a power of a series,
 from cpython.pycapsule cimport PyCapsule_New
 from libc.math cimport sqrt
 
-from lanes cimport lanes_sqrt
-
 
 cdef enum:
     LONGEST_STEP = 8    # only an equilibrium would take a longer one
