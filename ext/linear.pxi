@@ -1,6 +1,6 @@
 # The linear algebra inside the correctors' loops. Matrices are stored by rows.
 
-from libc.math cimport isfinite, sqrt
+from libc.math cimport fabs, isfinite, sqrt
 
 
 cdef inline bint invert3(const double* a, int stride, double* inverse) noexcept nogil:
@@ -46,4 +46,26 @@ cdef inline bint solve_banded(double* band, Py_ssize_t size, Py_ssize_t width, d
         x[i] /= band[i * width]
         for j in range(max(0, i - width + 1), i):
             x[j] -= band[i * width + i - j] * x[i]
+    return True
+
+
+cdef inline bint eliminate(double* a, int size, int sides) noexcept nogil:
+    """Gauss-Jordan with partial pivoting on (size, size + sides); the solutions end in the last columns."""
+    cdef int width = size + sides, i, j, k, pivot
+    cdef double factor
+    for k in range(size):
+        pivot = k
+        for i in range(k + 1, size):
+            if fabs(a[i * width + k]) > fabs(a[pivot * width + k]):
+                pivot = i
+        factor = 1.0 / a[pivot * width + k]
+        if not isfinite(factor):
+            return False
+        for j in range(k, width):
+            a[pivot * width + j], a[k * width + j] = a[k * width + j], a[pivot * width + j] * factor
+        for i in range(size):
+            if i != k:
+                factor = a[i * width + k]
+                for j in range(k, width):
+                    a[i * width + j] -= factor * a[k * width + j]
     return True

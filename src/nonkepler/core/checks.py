@@ -50,7 +50,10 @@ def array(name: str, value: ArrayLike, shape: tuple[int | None, ...] | None = No
         fits = result.ndim == len(shape) and all(n in (None, m) for n, m in zip(shape, result.shape, strict=True))
         if not fits:
             raise InputError(f"{name} has shape {result.shape}; give shape {str(shape).replace('None', 'n')}")
-    if finite and not np.isfinite(result).all():
+    # NumPy takes longer to start on a state than Python takes to finish it.
+    if finite and not (
+        all(map(math.isfinite, result.ravel().tolist())) if result.size <= 6 else np.isfinite(result).all()
+    ):
         index = tuple(int(i) for i in np.argwhere(~np.isfinite(result))[0])
         raise InputError(f"{name}{list(index) if index else ''} = {result[index]} is not finite; give finite numbers")
     return result
@@ -75,5 +78,5 @@ def suggestion(word: str, valid: Iterable[str]) -> str:
 
 def read_only(result: _Array) -> _Array:
     """The same array, no longer writable: the form in which results hold their arrays."""
-    result.flags.writeable = False
+    result.setflags(write=False)
     return result

@@ -64,9 +64,9 @@ class CR3BP(Model):
         """The system of two bodies at a distance, the larger first."""
         gm1 = checks.number("gm1_km3_s2", gm1_km3_s2, above=0)
         gm2 = checks.number("gm2_km3_s2", gm2_km3_s2, above=0, at_most=gm1)
-        length = checks.number("distance_km", distance_km, above=0)
-        time = math.sqrt(length**3 / (gm1 + gm2))
-        return cls(gm2 / (gm1 + gm2), length_km=length, time_s=time, bodies=bodies, radii_km=radii_km)
+        distance = checks.number("distance_km", distance_km, above=0)
+        time = math.sqrt(distance**3 / (gm1 + gm2))
+        return cls(gm2 / (gm1 + gm2), length_km=distance, time_s=time, bodies=bodies, radii_km=radii_km)
 
     def jacobi(self, state: ArrayLike, *, with_constant: bool = False) -> Any:
         """The Jacobi constant of one state (a float) or of an array of them.
@@ -130,3 +130,18 @@ def collinear_distance(mu: float, point: str) -> float:
             value, slope = value * gamma + coefficient, slope * gamma + value
         gamma -= value / slope
     return gamma
+
+
+def require_cr3bp(model: object) -> None:
+    if not isinstance(model, CR3BP):
+        raise InputError(f"model = {model!r} is not a CR3BP; give one, such as nonkepler.EARTH_MOON")
+
+
+def length(model: CR3BP, name: str, value: float | None, value_km: float | None) -> float:
+    """A positive length in the model's unit, from exactly one of the arguments `name` and `name`_km."""
+    if (value is None) == (value_km is None):
+        fault = f"{name} is missing" if value is None else f"{name} and {name}_km are given together"
+        raise InputError(f"{fault}; give one of {name} and {name}_km")
+    if value is not None:
+        return checks.number(name, value, above=0)
+    return checks.number(f"{name}_km", value_km, above=0) / model._units(f"{name}_km")[0]

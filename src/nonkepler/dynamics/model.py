@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 EPSILON = sys.float_info.epsilon
 MAX_STEPS = 10_000_000
+_NO_EVENTS = ()
+_PLAIN = tuple(Plan(stm, EPSILON, MAX_STEPS, (), None) for stm in (False, True))  # the defaults need no checks
 
 
 class Model(ABC):
@@ -73,7 +75,7 @@ class Model(ABC):
         tol: float = EPSILON,
         times: ArrayLike | None = None,
         dense: bool = False,
-        events: Event | Iterable[Event] = (),
+        events: Event | Iterable[Event] = _NO_EVENTS,
         surfaces: bool = False,
         max_steps: int = MAX_STEPS,
     ) -> Arc:
@@ -105,7 +107,7 @@ class Model(ABC):
         stm: bool = False,
         tol: float = EPSILON,
         times: ArrayLike | None = None,
-        events: Event | Iterable[Event] = (),
+        events: Event | Iterable[Event] = _NO_EVENTS,
         surfaces: bool = False,
         max_steps: int = MAX_STEPS,
         threads: int | None = 1,
@@ -131,6 +133,8 @@ class Model(ABC):
         return fly_many(kernel, plan, starts, spans, asked, threads)
 
     def _plan(self, stm: bool, tol: float, max_steps: int, events: Event | Iterable[Event], surfaces: bool) -> Plan:
+        if events is _NO_EVENTS and not surfaces and tol is EPSILON and max_steps is MAX_STEPS:
+            return _PLAIN[bool(stm)]
         watched = listed(events)
         if surfaces:
             watched += tuple(Surface(body, radius, required=False) for body, radius in self._surfaces().items())

@@ -19,6 +19,9 @@ SUN_EARTH = replace(_pair("sun", "earth", AU_KM, gm2=GM_KM3_S2["earth"] + GM_KM3
 # The ratio is that of JPL's periodic-orbit catalogue; DE440's GMs give one smaller by a part in ten million.
 EARTH_MOON = replace(_pair("earth", "moon", 384_400.0), mu=0.01215058560962404)
 
+# The planets without their moons, from NAIF's gm_de440.tpc, in km^3/s^2.
+_JUPITER_ALONE, _SATURN_ALONE = 126_686_531.9, 37_931_206.23
+
 # Distances are mean semi-major axes, from JPL's tables of approximate planetary and mean satellite elements.
 SYSTEMS = MappingProxyType(
     {
@@ -27,6 +30,8 @@ SYSTEMS = MappingProxyType(
         "sun-venus": _pair("sun", "venus", 0.72333566 * AU_KM),
         "sun-mars": _pair("sun", "mars", 1.52371034 * AU_KM),
         "sun-jupiter": _pair("sun", "jupiter", 5.20288700 * AU_KM),
+        "jupiter-europa": _pair("jupiter", "europa", 671_100.0, gm1=_JUPITER_ALONE),
+        "saturn-titan": _pair("saturn", "titan", 1_221_900.0, gm1=_SATURN_ALONE),
     }
 )
 

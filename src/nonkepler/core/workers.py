@@ -1,0 +1,72 @@
+"""Independent chunks of a search or survey, run on threads or on any executor, and saved as they finish."""
+
+import hashlib
+import io
+import zipfile
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nonkepler.core import progress
+from nonkepler.core.files import write_file
+from nonkepler.core.threads import thread_count
+
+Arrays = Mapping[str, NDArray[Any]]
+_Chunk = TypeVar("_Chunk")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where chunks run.
+
+    threads: used where there is no executor; None is one for each core.
+    checkpoints: a folder for finished chunks. It must belong to one set of inputs, since chunks are known only by
+        their label and number.
+    """
+
+    threads: int | None = None
+    executor: Executor | None = None
+    checkpoints: Path | None = None
+
+    def map(self, label: str, function: Callable[[_Chunk], Arrays], chunks: Sequence[_Chunk]) -> list[Arrays]:
+        """`function(chunk)` for each, in order. The label names the work, and must differ between calls in a run.
+
+        The function and chunks must pickle, and each call should end within a second or so, as Ctrl-C waits for it.
+        Cut the chunks, and seed them, without regard to the workers: then results do not depend on those.
+        """
+        results = {n: saved for n in range(len(chunks)) if (saved := self._load(label, n)) is not None}
+        with ExitStack() as stack:
+            pool = self.executor or stack.enter_context(ThreadPoolExecutor(thread_count(self.threads)))
+            numbers = {pool.submit(function, chunk): n for n, chunk in enumerate(chunks) if n not in results}
+            stack.callback(lambda: [future.cancel() for future in numbers])
+            progress.report(label, len(results), len(chunks))
+            for future in as_completed(numbers):
+                results[numbers[future]] = future.result()
+                self._save(label, numbers[future], future.result())
+                progress.report(label, len(results), len(chunks))
+        return [results[n] for n in range(len(chunks))]
+
+    def _path(self, label: str, number: int) -> Path | None:
+        return self.checkpoints and self.checkpoints / f"{hashlib.sha256(label.encode()).hexdigest()[:12]}-{number}.npz"
+
+    def _save(self, label: str, number: int, arrays: Arrays) -> None:
+        if path := self._path(label, number):
+            buffer = io.BytesIO()
+            np.savez(buffer, allow_pickle=False, **arrays)
+            write_file(path, buffer.getvalue())
+
+    def _load(self, label: str, number: int) -> Arrays | None:
+        """A saved chunk. One that is missing or damaged is simply computed again."""
+        if (path := self._path(label, number)) is None:
+            return None
+        try:
+            with np.load(io.BytesIO(path.read_bytes())) as saved:
+                return dict(saved)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return None

@@ -1,0 +1,113 @@
+"""Stable and unstable manifolds of a periodic orbit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nonkepler.core import checks
+from nonkepler.core.checks import Floats, read_only
+from nonkepler.core.errors import InputError
+from nonkepler.dynamics.arcs import Batch, Outcome
+from nonkepler.dynamics.cr3bp import CR3BP, length
+from nonkepler.dynamics.events import Event
+from nonkepler.libration.orbit import PeriodicOrbit, require_orbit
+
+KINDS = ("stable", "unstable")
+SIDES = {"toward": (1,), "away": (-1,), "both": (1, -1)}
+_PROBES = np.arange(8) / 8  # the phases at which a side is judged
+_LEAST_MULTIPLIER = 1.001  # rounding alone splits the pair at 1 by a good part of this, at a close pass
+
+
+def time_sign(kind: str) -> int:
+    """The direction in time that leads away from the orbit."""
+    return 1 if checks.choice("kind", kind, KINDS) == "unstable" else -1
+
+
+def offset_size(model: CR3BP, offset: float | None, offset_km: float | None) -> float:
+    return 1e-6 if offset is None and offset_km is None else length(model, "offset", offset, offset_km)
+
+
+def displaced(orbit: PeriodicOrbit, sign: int, phases: Floats, offsets: Floats | float) -> Floats:
+    """States on a manifold, `offsets` in position from the orbit; a positive one leans toward the smaller body.
+
+    The direction is the dominant eigenvector over one period, flown the way of `sign` so that errors shrink.
+    """
+    end = sign * orbit.period
+    arc = orbit.model.propagate(orbit.state, (0, end), stm=True, times=end * np.append(_PROBES, sign * phases % 1))
+    assert arc.stm is not None
+    assert arc.stms is not None
+    values, vectors = np.linalg.eig(arc.stm)
+    largest = np.abs(values).argmax()
+    if values[largest].imag or abs(values[largest]) < _LEAST_MULTIPLIER:
+        raise InputError(
+            f"orbit has no {KINDS[sign > 0]} manifold of one dimension: its largest multiplier is "
+            f"{values[largest]:.6g}; give an orbit with a real multiplier beyond 1"
+        )
+    moved, probes = arc.stms @ vectors[:, largest].real, len(_PROBES)
+    moved /= np.sqrt(np.square(moved[:, :3]).sum(axis=1, keepdims=True))
+    lean = moved[:probes, 0].sum() * (1 - orbit.model.mu - arc.states[:probes, 0].sum() / probes)
+    result: Floats = arc.states[probes:] + (moved[probes:].T * (offsets if lean >= 0 else -offsets)).T
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class Manifold:
+    """Arcs of a manifold, a row each. Time is 0 beside the orbit, and runs backward on a stable manifold.
+
+    sides: +1 for an arc that starts toward the smaller body, -1 for one that starts away from it.
+    flights: each arc's end, outcome and events, and its states at `times`.
+    """
+
+    orbit: PeriodicOrbit
+    kind: str
+    phases: Floats = field(repr=False)
+    sides: Floats = field(repr=False)
+    starts: Floats = field(repr=False)
+    times: Floats = field(repr=False)
+    flights: Batch = field(repr=False)
+
+    @property
+    def section(self) -> Floats:
+        """The Poincare section: each arc's state at the event that stopped it; NaN where `flights.status` differs."""
+        return read_only(np.where((self.flights.status == Outcome.EVENT)[:, None], self.flights.final_states, np.nan))
+
+
+def manifold(
+    orbit: PeriodicOrbit,
+    kind: str,
+    *,
+    side: str = "both",
+    arcs: int | ArrayLike = 100,
+    offset: float | None = None,
+    offset_km: float | None = None,
+    duration: float | None = None,
+    events: Event | Iterable[Event] = (),
+    surfaces: bool = False,
+    samples: int = 0,
+    threads: int | None = 1,
+) -> Manifold:
+    """The "stable" or "unstable" manifold, flown as one batch.
+
+    side: "toward" the smaller body, "away" from it, or "both".
+    arcs: how many on each side, evenly spaced in phase; or their phases, as fractions of the period.
+    offset, offset_km: the displacement in position along the eigenvector; by default 1e-6 of the model's unit.
+    duration: how long each arc is flown, unless an event stops it; by default two periods.
+    samples: how many states to keep along each arc, evenly spaced in time.
+    """
+    require_orbit("orbit", orbit)
+    sign, size = time_sign(kind), offset_size(orbit.model, offset, offset_km)
+    end = sign * (2 * orbit.period if duration is None else checks.number("duration", duration, above=0))
+    each = (
+        checks.array("arcs", arcs, (None,)) if np.ndim(arcs) else np.linspace(0, 1, checks.whole("arcs", arcs), False)
+    )
+    signs = np.array(SIDES[checks.choice("side", side, SIDES)], dtype=float)
+    phases, sides = np.tile(each, len(signs)), np.repeat(signs, len(each))
+    starts = displaced(orbit, sign, phases, sides * size)
+    times = np.linspace(0, end, checks.whole("samples", samples, at_least=0))
+    flights = orbit.model.propagate_many(
+        starts, (0, end), times=times if samples else None, events=events, surfaces=surfaces, threads=threads
+    )
+    name = KINDS[sign > 0]
+    return Manifold(orbit, name, read_only(phases), read_only(sides), read_only(starts), read_only(times), flights)
