@@ -30,3 +30,13 @@ def reference(pytestconfig):
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop(f"no reference data in {shared}; set NONKEPLER_SHARED to the folder that holds reference/")
     return shared / "reference"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]

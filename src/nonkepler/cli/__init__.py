@@ -1,0 +1,43 @@
+"""The command line: argument parsing and printing only."""
+
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from nonkepler.cli import missions
+from nonkepler.cli.console import guarded
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 success; 1 a solve, re-flight or comparison failed; 2 bad input.",
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"nonkepler {version('nonkepler')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Design spacecraft trajectories that are not conics. Every answer is flown again as proof."""
+
+
+_COMMANDS: tuple[Callable[..., None], ...] = (missions.reproduce, missions.run, missions.new)
+for command in _COMMANDS:
+    app.command()(guarded(command))
+
+
+def main() -> None:
+    app(prog_name="nonkepler")

@@ -1,0 +1,110 @@
+"""The commands `reproduce`, `run` and `new`."""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nonkepler.cli.console import complain, print_table, say, showing_progress
+from nonkepler.core import progress
+from nonkepler.core.errors import ConvergenceError
+from nonkepler.core.files import require_writable
+from nonkepler.core.threads import thread_count
+from nonkepler.core.workers import Workers
+from nonkepler.report.wording import flattened, name_and_unit, shown
+
+if TYPE_CHECKING:
+    from nonkepler.missions.result import Result
+
+Threads = Annotated[int | None, typer.Option(help="Threads for searches and surveys.  [default: one per core]")]
+_CHECKPOINTS = ".checkpoints"
+
+
+def reproduce(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[CASE]...", help="By default, all.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets a folder for each case, and index.html.")] = Path(
+        "results"
+    ),
+    list_only: Annotated[bool, typer.Option("--list", help="Name the cases and stop.")] = False,
+    threads: Threads = None,
+) -> None:
+    """Run the papers' cases, and compare each with what was printed."""
+    from nonkepler.missions import cases
+    from nonkepler.missions.solution import Context
+
+    chosen = list(dict.fromkeys(map(cases.resolve, names))) if names else cases.names()
+    if list_only:
+        for name in chosen:
+            say(f"{name:<32}{cases.title(name)}")
+        return
+    require_writable(out)
+    failures = {}
+    for number, name in enumerate(chosen, 1):
+        started, label = time.monotonic(), f"[{number}/{len(chosen)}] {name}"
+        context = Context(workers=Workers(thread_count(threads), checkpoints=out / name / _CHECKPOINTS))
+        try:
+            result = _solve_and_save(label, partial(cases.reproduce, name, context), out / name)
+        except ConvergenceError as error:
+            failures[name] = str(error)
+            complain(f"{name}: {error}")
+            continue
+        verdicts = Counter(row.verdict for row in result.comparisons)
+        tally = "".join(f", {count} {verdict}" for verdict, count in verdicts.items())
+        miss = result.reflight.position_miss_km
+        say(f"{label:<40} {time.monotonic() - started:5.1f} s  re-flown to {miss:.1e} km{tally}")
+    say(f"Open {cases.write_index(out, failures)}")
+    if failures:
+        raise typer.Exit(1)
+
+
+def run(
+    mission: Annotated[Path, typer.Argument(metavar="MISSION.toml", help="`nonkepler new CASE` prints one.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: results/MISSION]")] = None,
+    threads: Threads = None,
+) -> None:
+    """Solve one mission, fly the answer again, and write its result folder."""
+    from nonkepler.missions import pipeline
+
+    folder = out or Path("results", mission.stem)
+    require_writable(folder)
+    solve = partial(pipeline.run, mission, threads=threads, checkpoints=folder / _CHECKPOINTS)
+    print_result(_solve_and_save(mission.name, solve, folder), folder)
+
+
+def new(case: Annotated[str, typer.Argument(help="`nonkepler reproduce --list` names them.")]) -> None:
+    """Print a case's commented mission file, as a starting point."""
+    from nonkepler.missions import cases
+
+    sys.stdout.write(cases.mission_text(cases.resolve(case)))
+
+
+def print_result(result: "Result", folder: Path) -> None:
+    named = ((*name_and_unit(key), value) for key, value in flattened(result.summary))
+    print_table((name, f"{shown(value)} {unit}") for name, unit, value in named)
+    for remark in result.remarks:
+        say(remark)
+    flown = result.reflight
+    say(f"Re-flown to {flown.position_miss_km:.2g} km and {flown.velocity_miss_m_s:.2g} m/s.")
+    say(f"Open {folder / 'report.html'}")
+
+
+def _solve_and_save(label: str, solve: Callable[[], "Result"], folder: Path) -> "Result":
+    """A result that fails its proof goes to a folder of its own, so that it never replaces a good one."""
+    from nonkepler.missions.result import Result
+
+    with showing_progress(label):
+        try:
+            result = solve()
+        except ConvergenceError as error:
+            if not isinstance(error.last, Result):
+                raise
+            error.last.save(folder / "failed")
+            raise ConvergenceError(f"{error}; see {folder / 'failed' / 'report.html'}", error.last) from None
+        progress.report("Writing the report")
+        result.save(folder)
+    return result

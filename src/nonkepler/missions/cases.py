@@ -1,0 +1,100 @@
+"""The papers' cases: data/cases/NAME.toml is an ordinary mission, and data/printed/NAME.toml what the paper says."""
+
+import importlib
+import tomllib
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import resources
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from nonkepler.core import checks, progress
+from nonkepler.core.errors import InputError
+from nonkepler.core.files import write_file
+from nonkepler.missions import pipeline
+from nonkepler.missions.evidence import Evidence
+from nonkepler.missions.reading import check_mission
+from nonkepler.missions.result import Result, read_document
+from nonkepler.missions.schema import Table, validate
+from nonkepler.missions.solution import Context
+from nonkepler.missions.verdicts import MEANINGS, Printed, compare
+from nonkepler.report.wording import flattened
+
+
+class Expectations(Table):
+    """`effort` orders the cases, quick ones first: 1 is about a second, 2 about ten, 3 a minute."""
+
+    paper: Literal["zheng2010", "zeng2016", "zheng2015", "li2009"]
+    effort: int
+    compare: list[Printed] = Field(default_factory=list)
+
+
+def names() -> list[str]:
+    found = [file.name.removesuffix(".toml") for file in (resources.files("nonkepler.data") / "cases").iterdir()]
+    return sorted(found, key=lambda name: (expectations(name).effort, name))
+
+
+def resolve(name: str) -> str:
+    return checks.choice("case", name, names())
+
+
+def mission_text(name: str) -> str:
+    return _read("cases", name)
+
+
+def title(name: str) -> str:
+    return str(tomllib.loads(mission_text(name))["title"])
+
+
+def expectations(name: str) -> Expectations:
+    return validate(Expectations, tomllib.loads(_read("printed", name)))
+
+
+def _read(folder: str, name: str) -> str:
+    return (resources.files("nonkepler.data") / folder / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def reproduce(name: str, context: Context | None = None) -> Result:
+    """Run a case and compare it with its paper. Raises as `run` does, and also for a verdict that is not expected."""
+    mission = check_mission(tomllib.loads(mission_text(name)))
+    module = f"nonkepler.missions.evidence.{name.replace('-', '_')}"
+    evidence = Evidence({})
+    with pipeline.resumable(mission, context or Context()) as own:
+        solution = pipeline.solve(mission, own)
+        if find_spec(module):
+            progress.report("Testing the paper's claims")
+            evidence = importlib.import_module(module).gather(mission, solution, own)
+    values = {**dict(flattened(solution.summary)), **evidence.values}
+    solution = replace(
+        solution,
+        figures=(*solution.figures, *evidence.figures),
+        remarks=(*solution.remarks, *evidence.remarks),
+        tables={**solution.tables, **evidence.tables},
+    )
+    return pipeline.prove(mission, solution, [compare(row, values) for row in expectations(name).compare])
+
+
+def write_index(folder: Path, failures: Mapping[str, str]) -> Path:
+    """index.html, for every case that has a result in the folder or has just failed with the given cause."""
+    from nonkepler.report.pages import render
+
+    rows = []
+    for name in names():
+        row: dict[str, Any] = {"name": name, "title": title(name), "report": None, "miss_km": None, "verdicts": {}}
+        if name in failures:
+            kept = f"{name}/failed/report.html"
+            rows.append(row | {"failures": [failures[name]], "report": kept if (folder / kept).exists() else None})
+            continue
+        try:
+            document = read_document(folder / name)
+        except InputError:
+            continue
+        row["verdicts"] = Counter(comparison["verdict"] for comparison in document["comparisons"])
+        row["miss_km"] = document["reflight"]["position_miss_km"]
+        rows.append(row | {"failures": document["failures"], "report": f"{name}/report.html"})
+    write_file(folder / "index.html", render("index.html", rows=rows, meanings=MEANINGS).encode())
+    return folder / "index.html"

@@ -1,0 +1,43 @@
+"""The re-flight's forces, in plain NumPy from a result's own record of its model.
+
+This is the independent half of every proof, so it must never import the models or the kernels.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from nonkepler.core.checks import Floats
+
+Acceleration = Callable[[float, Floats], Floats]
+
+
+def acceleration(model: Mapping[str, Any]) -> Acceleration:
+    return _BY_TYPE[model["type"]](model)
+
+
+def _pull(gm: float, offset: Floats) -> Floats:
+    """On a point at `offset` from a mass."""
+    result: Floats = offset * (-gm / (offset @ offset) ** 1.5)
+    return result
+
+
+def _two_body(model: Mapping[str, Any]) -> Acceleration:
+    mu = model["mu"]
+    return lambda t, state: _pull(mu, state[:3])
+
+
+def _cr3bp(model: Mapping[str, Any]) -> Acceleration:
+    mu = model["mu"]
+    larger, smaller = np.array([-mu, 0, 0]), np.array([1 - mu, 0, 0])
+
+    def total(t: float, state: Floats) -> Floats:
+        result = _pull(1 - mu, state[:3] - larger) + _pull(mu, state[:3] - smaller)
+        result[:2] += state[0] + 2 * state[4], state[1] - 2 * state[3]
+        return result
+
+    return total
+
+
+_BY_TYPE = {"two-body": _two_body, "cr3bp": _cr3bp}

@@ -1,0 +1,48 @@
+"""A whole family of periodic orbits. Its trajectory is the middle one of those that clear the smaller body."""
+
+from typing import Any, Self
+
+from nonkepler.core import progress
+from nonkepler.core.errors import InputError
+from nonkepler.core.trajectory import Trajectory
+from nonkepler.libration.named import family
+from nonkepler.missions.kinds.periodic_orbit import revolution
+from nonkepler.missions.orbit_tables import Branch, FamilyName, Point, SystemKeys, orbit_summary, surface_remarks
+from nonkepler.missions.schema import Header, model_validator
+from nonkepler.missions.solution import Context, Solution, cr3bp_record
+from nonkepler.report.libration import family_figures
+
+
+class Mission(SystemKeys, Header):
+    family: FamilyName
+    point: Point | None = None
+    branch: Branch = "north"
+
+    @model_validator(mode="after")
+    def _has_a_point(self) -> Self:
+        if self.point is None and self.family not in ("butterfly", "distant-retrograde"):
+            raise InputError("point is missing; give one of L1, L2, L3")
+        return self
+
+
+def solve(mission: Mission, context: Context) -> Solution:
+    model = mission.cr3bp
+    members = family(model, mission.family, mission.point, branch=mission.branch)
+    progress.report("Locating bifurcations")
+    found = members.bifurcations
+    clear = [orbit for orbit in members if not surface_remarks(orbit)] or list(members)
+    middle = clear[len(clear) // 2]
+    summary = {"delta_v_m_s": 0.0, "flight_time_days": middle.period_days, **orbit_summary(middle)}
+    summary |= {"members": len(members), "bifurcations": len(found)}
+    for key in ("jacobi", "period_days"):
+        summary[f"least_{key}"], summary[f"greatest_{key}"] = members.range(key)
+    bifurcations: dict[str, Any] = {"kind": [one.kind for one in found], "row": [one.position for one in found]}
+    bifurcations |= {key: [getattr(one.orbit, key) for one in found] for key in ("jacobi", "period_days", "az_km")}
+    return Solution(
+        cr3bp_record(model),
+        Trajectory((revolution(middle),)),
+        summary,
+        family_figures(members),
+        tables={"solutions": members.table, "bifurcations": bifurcations},
+        remarks=[f"The trajectory is one middle member. The family ends where {members.ending}."],
+    )

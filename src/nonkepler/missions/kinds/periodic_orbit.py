@@ -1,0 +1,29 @@
+"""One periodic orbit of any named family."""
+
+from nonkepler.core.trajectory import Leg, Trajectory
+from nonkepler.dynamics.sampling import coast_along
+from nonkepler.libration.orbit import PeriodicOrbit
+from nonkepler.missions.orbit_tables import OrbitKeys, orbit_summary, surface_remarks
+from nonkepler.missions.schema import Header
+from nonkepler.missions.solution import Context, Solution, cr3bp_record
+from nonkepler.report.libration import orbit_figure
+
+
+class Mission(OrbitKeys, Header):
+    pass
+
+
+def solve(mission: Mission, context: Context) -> Solution:
+    orbit = mission.solve()
+    summary = {"delta_v_m_s": 0.0, "flight_time_days": orbit.period_days, **orbit_summary(orbit)}
+    summary["largest_multiplier"] = abs(orbit.multipliers[0])
+    trajectory = Trajectory((revolution(orbit),))
+    return Solution(
+        cr3bp_record(orbit.model), trajectory, summary, [orbit_figure(orbit)], remarks=surface_remarks(orbit)
+    )
+
+
+def revolution(orbit: PeriodicOrbit) -> Leg:
+    """One period from phase 0. The second half is flown back from the start, so a re-flight proves that it closes."""
+    halves = [(orbit.state, (start, orbit.period / 2)) for start in (0, orbit.period)]
+    return coast_along(orbit.model, halves, label="one period")

@@ -1,0 +1,97 @@
+"""The keys with which any mission names a three-body system and a periodic orbit."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field
+
+from nonkepler.core import checks
+from nonkepler.core.constants import DAY_S
+from nonkepler.core.errors import InputError
+from nonkepler.dynamics.cr3bp import CR3BP
+from nonkepler.dynamics.systems import SYSTEMS
+from nonkepler.libration import named
+from nonkepler.libration.orbit import PeriodicOrbit
+from nonkepler.missions.schema import Positive, Table, model_validator
+
+Point = Literal["L1", "L2", "L3"]
+Branch = Literal["north", "south"]
+FamilyName = Literal["lyapunov", "vertical", "halo", "axial", "butterfly", "distant-retrograde"]
+_CUSTOM_KEYS = ("gm1_km3_s2", "gm2_km3_s2", "distance_km")
+_SELECTORS = ("az_km", "ay_km", "ax_km", "periapsis_km", "period_days", "jacobi", "richardson_az_km")
+
+
+class SystemKeys(Table):
+    """A named system, or "custom" with two GMs and a distance."""
+
+    system: Annotated[str, AfterValidator(lambda name: checks.choice("system", name, (*SYSTEMS, "custom")))]
+    gm1_km3_s2: Positive | None = None
+    gm2_km3_s2: Positive | None = None
+    distance_km: Positive | None = None
+
+    @model_validator(mode="after")
+    def _custom_or_named(self) -> Self:
+        for key in _CUSTOM_KEYS:
+            if self.system == "custom" and getattr(self, key) is None:
+                raise InputError(f"{key} is missing; give {', '.join(_CUSTOM_KEYS)} for a custom system")
+            if self.system != "custom" and getattr(self, key) is not None:
+                raise InputError(f'{key} does not apply to {self.system}; leave it out, or give system = "custom"')
+        _ = self.cr3bp
+        return self
+
+    @property
+    def cr3bp(self) -> CR3BP:
+        return SYSTEMS.get(self.system) or CR3BP.from_bodies(*(getattr(self, key) for key in _CUSTOM_KEYS))
+
+    def time(self, days: float) -> float:
+        return days * DAY_S / self.cr3bp._units("a mission")[1]
+
+    def days(self, time: Any) -> Any:
+        return time / self.time(1)
+
+    def km(self, length: Any) -> Any:
+        return length * self.cr3bp.length_km
+
+
+class OrbitKeys(SystemKeys):
+    """A periodic orbit, by its family and one value."""
+
+    family: FamilyName = "halo"
+    point: Point | None = None
+    branch: Branch = "north"
+    az_km: Positive | None = None
+    ay_km: Positive | None = None
+    ax_km: Positive | None = None
+    periapsis_km: Positive | None = None
+    period_days: Positive | None = None
+    jacobi: float | None = None
+    richardson_az_km: Positive | None = None
+    member: int = Field(0, ge=0)
+
+    @model_validator(mode="after")
+    def _names_an_orbit(self) -> Self:
+        if self.point is None and self.family not in ("butterfly", "distant-retrograde"):
+            raise InputError("point is missing; give one of L1, L2, L3")
+        if self.one_of(*_SELECTORS) == "richardson_az_km" and self.family != "halo":
+            raise InputError("richardson_az_km applies only to a halo; give az_km")
+        # Solved here, so that a value outside the family is reported under its full key.
+        self.solve()
+        return self
+
+    def solve(self) -> PeriodicOrbit:
+        key = self.one_of(*_SELECTORS)
+        options = {key: getattr(self, key), "branch": self.branch, "member": self.member}
+        if self.family == "halo":
+            return named.halo(self.cr3bp, str(self.point), **options)
+        return named.periodic_orbit(self.cr3bp, self.family, self.point, **options)
+
+
+def orbit_summary(orbit: PeriodicOrbit) -> dict[str, float]:
+    keys = ("period_days", "jacobi", "az_km", "ay_km", "ax_km", "periapsis_km", "stability_index")
+    return {key: getattr(orbit, key) for key in keys}
+
+
+def surface_remarks(orbit: PeriodicOrbit) -> list[str]:
+    radii, body = orbit.model.radii_km, orbit.model.bodies[1].title()
+    if radii and orbit.periapsis_km < radii[1]:
+        return [f"This orbit passes below the surface of {body}, which the model treats as a point."]
+    return []

@@ -1,0 +1,124 @@
+"""Mission, solver, re-flight, result: the one path that a user's mission and a paper's case both take."""
+
+import hashlib
+import json
+import math
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from nonkepler import _kernels
+from nonkepler.core import progress
+from nonkepler.core.errors import ConvergenceError, InputError
+from nonkepler.core.threads import thread_count
+from nonkepler.core.workers import Workers
+from nonkepler.io.text import read_text
+from nonkepler.missions import kinds, reading
+from nonkepler.missions.reflight import refly
+from nonkepler.missions.result import Result, plain
+from nonkepler.missions.schema import Header
+from nonkepler.missions.solution import Context, Solution, has_dates
+from nonkepler.missions.verdicts import Comparison
+from nonkepler.report.wording import flattened
+
+
+def run(
+    mission: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Solve a mission, given as a TOML file or as a mapping with the same keys, and fly the answer again.
+
+    threads, executor: where a search or survey runs; by default on a thread for each core.
+    checkpoints: a folder in which a search keeps its finished chunks until it ends, so that a stopped one resumes.
+
+    Raises InputError for a faulty mission. Raises ConvergenceError if there is no solution, or if the re-flight
+    misses its limits; its `last` is then the failed Result.
+    """
+    workers = Workers(thread_count(threads), executor, None if checkpoints is None else Path(checkpoints))
+    if isinstance(mission, Mapping):
+        return _run(mission, Context(workers=workers), ())
+    if not isinstance(mission, str | os.PathLike):
+        raise InputError(f"mission = {mission!r} is not valid; give the path of a TOML file, or a mapping")
+    path = Path(mission)
+    text = read_text(path, limit_mb=reading.LIMIT_MB)
+    try:
+        return _run(
+            reading.parse_toml(text.content), Context(path.parent, workers), [text.remark] if text.remark else []
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _run(values: Mapping[str, Any], context: Context, remarks: Sequence[str]) -> Result:
+    mission = reading.check_mission(values)
+    with resumable(mission, context) as own:
+        solution = solve(mission, own)
+    return prove(mission, replace(solution, remarks=(*remarks, *solution.remarks)))
+
+
+@contextmanager
+def resumable(mission: Header, context: Context) -> Iterator[Context]:
+    """The context with a checkpoint folder that only this mission and release use. Success removes it."""
+    if (root := context.workers.checkpoints) is None:
+        yield context
+        return
+    identity = json.dumps([mission.model_dump(), version("nonkepler"), _kernels.selected])
+    folder = root / hashlib.sha256(identity.encode()).hexdigest()[:16]
+    yield replace(context, workers=replace(context.workers, checkpoints=folder))
+    if folder.exists():
+        shutil.rmtree(folder)
+        with suppress(OSError):
+            root.rmdir()
+
+
+def solve(mission: Header, context: Context) -> Solution:
+    progress.report("Solving")
+    solution: Solution = kinds.module(mission.kind).solve(mission, context)
+    return solution
+
+
+def prove(mission: Header, solution: Solution, comparisons: Sequence[Comparison] = ()) -> Result:
+    """The result of a solution that flies and compares as it must; otherwise ConvergenceError."""
+    summary = plain(solution.summary)
+    for key, value in flattened(summary):
+        if isinstance(value, float) and not math.isfinite(value):
+            raise ConvergenceError(f"the solver gave {key} = {value}", solution)
+    inputs = mission.model_dump()
+    result = Result(
+        mission=inputs,
+        model=plain(solution.model),
+        summary=summary,
+        trajectory=solution.trajectory,
+        reflight=refly(solution.model, solution.trajectory, solution.limits),
+        comparisons=tuple(comparisons),
+        tables=dict(solution.tables),
+        remarks=list(solution.remarks),
+        launch=plain(solution.launch),
+        provenance={
+            "version": version("nonkepler"),
+            "kernels": _kernel_names() if has_dates(solution.model) else [],
+            "seed": next((value for key, value in flattened(inputs) if key.split(".")[-1] == "seed"), None),
+            "instruction_set": _kernels.selected,
+            "numpy": version("numpy"),
+            "scipy": version("scipy"),
+        },
+        _report=tuple(solution.figures),
+    )
+    if result.failures:
+        raise ConvergenceError("; ".join(result.failures), result)
+    return result
+
+
+def _kernel_names() -> list[str]:
+    from nonkepler.core.spice import loaded_kernels
+
+    return [Path(path).name for path in loaded_kernels()]

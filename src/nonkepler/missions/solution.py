@@ -1,0 +1,77 @@
+"""What a mission kind is given, and what it returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from nonkepler.core.columns import Columns
+from nonkepler.core.constants import GM_KM3_S2
+from nonkepler.core.trajectory import Trajectory
+from nonkepler.core.workers import Workers
+from nonkepler.dynamics.cr3bp import CR3BP
+from nonkepler.report.figures import Figure
+
+ModelRecord = Mapping[str, Any]
+"""The `model` of result.json: all that a stranger needs to fly the trajectory again."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """`folder` is where the mission's relative paths start."""
+
+    folder: Path = Path()
+    workers: Workers = field(default_factory=Workers)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How far a re-flight may miss. Any but the defaults need a justification."""
+
+    position_km: float = 1.0
+    velocity_m_s: float = 0.1
+    justification: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solver's answer, not yet flown again.
+
+    summary: named figures, with units in their keys.
+    tables: each is written as NAME.csv; a search calls its own "solutions".
+    remarks: sentences that the reader should see first, such as an assumption or a limit.
+    """
+
+    model: ModelRecord
+    trajectory: Trajectory
+    summary: Mapping[str, Any]
+    figures: Sequence[Figure]
+    _: KW_ONLY
+    tables: Mapping[str, Columns] = field(default_factory=dict)
+    remarks: Sequence[str] = ()
+    launch: Mapping[str, Any] | None = None
+    limits: Limits = Limits()
+
+
+def two_body_record(body: str, *, frame: str = "orbit plane") -> ModelRecord:
+    """`frame` is a SPICE frame where the mission has dates, and then times are epochs."""
+    return {"type": "two-body", "mu": GM_KM3_S2[body], "center": body.upper(), "frame": frame}
+
+
+def cr3bp_record(model: CR3BP) -> ModelRecord:
+    length_km, time_s = model._units("a mission")
+    return {"type": "cr3bp", "mu": model.mu, "length_km": length_km, "time_s": time_s, "bodies": list(model.bodies)}
+
+
+def is_dimensional(model: ModelRecord) -> bool:
+    return "length_km" not in model
+
+
+def has_dates(model: ModelRecord) -> bool:
+    return model.get("frame") in ("J2000", "ECLIPJ2000")
+
+
+def units(model: ModelRecord) -> tuple[float, float]:
+    """One unit of the trajectory's length in km, and one of its speed in m/s."""
+    length_km, time_s = model.get("length_km", 1.0), model.get("time_s", 1.0)
+    return length_km, 1000 * length_km / time_s

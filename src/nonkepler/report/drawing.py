@@ -1,0 +1,95 @@
+"""Draws figures with Matplotlib, without touching its global state."""
+
+import io
+from itertools import count
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure as Canvas
+from matplotlib.patches import Circle
+
+from nonkepler.report.figures import Body, Field, Figure, Panel, Series
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+_PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_STYLES: dict[str, dict[str, Any]] = {
+    "line": {"linewidth": 1.3},
+    "dashed": {"linewidth": 1.1, "linestyle": "--"},
+    "faint": {"linewidth": 0.5, "alpha": 0.55},
+    "dots": {"linestyle": "none", "marker": ".", "markersize": 4},
+    "marker": {"linestyle": "none", "marker": "o", "markersize": 6, "markeredgecolor": "white", "zorder": 4},
+}
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "axes.edgecolor": "#888888",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 7),
+    "text.usetex": False,
+}
+
+
+def png(figure: Figure) -> bytes:
+    panels = len(figure.panels)
+    columns = 2 if panels == 4 else min(panels, 3)
+    rows = -(-panels // columns)
+    with mpl.rc_context(_SETTINGS):
+        size = (10.5 if panels > 1 else 7.5, rows * {1: 5.2, 2: 4.3, 3: 3.7}[columns])
+        canvas = Canvas(figsize=size, layout="constrained")
+        for number, panel in enumerate(figure.panels, 1):
+            _draw(canvas.add_subplot(rows, columns, number, projection="3d" if len(panel.axes) == 3 else None), panel)
+        buffer = io.BytesIO()
+        canvas.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def _plain(text: str) -> str:
+    """Text that Matplotlib will not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _draw(axes: Any, panel: Panel) -> None:
+    colours, coloured = count(), None
+    for item in panel.items:
+        match item:
+            case Body():
+                _body(axes, item)
+            case Field(shade_below=None):
+                coloured = axes.pcolormesh(item.x, item.y, np.ma.masked_invalid(item.values), shading="nearest")
+            case Field():
+                axes.contourf(item.x, item.y, item.values, levels=[-np.inf, item.shade_below], colors="#d9d9d9")
+            case Series(values=None):
+                index = next(colours) if item.colour is None else item.colour
+                colour = "#777777" if index == "grey" else _PALETTE[index % len(_PALETTE)]
+                axes.plot(*np.transpose(item.points), label=_plain(item.label), color=colour, **_STYLES[item.style])
+            case Series():
+                coloured = axes.scatter(*np.transpose(item.points), c=item.values, s=12, label=_plain(item.label))
+    axes.set(title=_plain(panel.title), **{f"{a}label": _plain(b) for a, b in zip("xyz", panel.axes, strict=False)})
+    axes.set(**{f"{axis}scale": "log" for axis in panel.log})
+    axes.set(**{f"{axis}lim": limits for axis, limits in zip("xyz", panel.limits, strict=False)})
+    for axis in "xyz"[: len(panel.axes)]:
+        if axis not in panel.log:
+            axes.locator_params(axis=axis, nbins=6 if len(panel.axes) == 2 else 4)
+    if len(panel.axes) == 3:
+        axes.set_box_aspect((1, 1, 1), zoom=0.85)
+    if panel.equal:
+        axes.set_aspect("equal", adjustable="box" if panel.limits else "datalim")
+    if coloured is not None:
+        axes.figure.colorbar(coloured, ax=axes, label=_plain(panel.scale))
+    if axes.get_legend_handles_labels()[1]:
+        # Finding the best place tests every point, which is slow on a long path.
+        points = sum(np.size(item.points) for item in panel.items if isinstance(item, Series))
+        axes.legend(fontsize=8, loc="best" if points < 50_000 else "upper right")
+
+
+def _body(axes: Any, body: Body) -> None:
+    centre = np.asarray(body.centre, dtype=float)
+    axes.plot(*centre[:, None], marker="o" if body.radius else "+", markersize=4 if body.radius else 7, color="#444444")
+    if len(centre) == 3:
+        axes.text(*centre, f"  {_plain(body.label)}", fontsize=8)
+        return
+    axes.add_patch(Circle((centre[0], centre[1]), body.radius, color="#c9d3dc", zorder=1))
+    axes.annotate(_plain(body.label), centre, xytext=(4, 4), textcoords="offset points", fontsize=8)

@@ -1,0 +1,92 @@
+"""Figures as plain data. Mission kinds build these, and only `drawing` knows Matplotlib."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Style = Literal["line", "dashed", "faint", "dots", "marker"]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Points of shape (n, 2), or (n, 3) for a panel with three axes. A row of NaN breaks a line.
+
+    colour: an index into the palette, or "grey"; by default the next one.
+    values: colour dots by these, on the panel's `scale`.
+    """
+
+    points: ArrayLike
+    label: str = ""
+    style: Style = "line"
+    _: KW_ONLY
+    colour: int | Literal["grey"] | None = None
+    values: ArrayLike | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A body or a named point: a disc to scale, or a dot where that would be too small to see."""
+
+    centre: ArrayLike
+    radius: float
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Values of shape (len(y), len(x)) as colours; or, with `shade_below`, grey where they are below that."""
+
+    x: ArrayLike
+    y: ArrayLike
+    values: ArrayLike
+    shade_below: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One pair or triple of axes, named with their units in `axes`. `scale` names the colour bar."""
+
+    axes: tuple[str, ...]
+    items: Sequence[Series | Body | Field]
+    _: KW_ONLY
+    title: str = ""
+    equal: bool = False
+    log: Literal["", "x", "y", "xy"] = ""
+    scale: str = ""
+    limits: Sequence[tuple[float, float]] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    caption: str
+    panels: Sequence[Panel]
+
+
+def curve(x: ArrayLike, y: ArrayLike, label: str = "", style: Style = "line", *, colour: int | None = None) -> Series:
+    return Series(np.column_stack(np.broadcast_arrays(x, y)), label, style, colour=colour)
+
+
+def joined(paths: Sequence[ArrayLike] | ArrayLike) -> ArrayLike:
+    """Several paths as the points of one series."""
+    arrays = [np.asarray(path, dtype=float) for path in paths]  # type: ignore[union-attr]
+    return np.vstack([np.vstack([array, np.full(array.shape[1], np.nan)]) for array in arrays])
+
+
+def projections(items: Sequence[Series | Body], unit: str, planes: Sequence[str] = ("xy", "xz", "yz")) -> list[Panel]:
+    """Three-dimensional items seen in each plane, to scale. The plane "xyz" is the view in perspective."""
+    panels = []
+    for number, plane in enumerate(planes):
+        columns = ["xyz".index(axis) for axis in plane]
+        seen = [
+            Body(np.asarray(item.centre)[columns], item.radius, item.label)
+            if isinstance(item, Body)
+            else Series(
+                np.asarray(item.points)[:, columns], "" if number else item.label, item.style, colour=item.colour
+            )
+            for item in items
+        ]
+        panels.append(Panel(tuple(f"{axis} ({unit})" if unit else axis for axis in plane), seen, equal=True))
+    return panels

@@ -1,0 +1,45 @@
+"""Self-contained HTML pages. Every value passes through Jinja's autoescape."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from nonkepler.core.columns import Columns
+from nonkepler.report import wording
+from nonkepler.report.figures import Figure
+
+_TABLE_ROWS = 20
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("nonkepler.report", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"shown": wording.shown, "flattened": wording.flattened, "named": wording.name_and_unit}
+    return environment
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
+
+
+def result_page(document: Mapping[str, Any], figures: Sequence[Figure], tables: Mapping[str, Columns]) -> str:
+    """report.html, for the contents of result.json."""
+    from nonkepler.report.drawing import png
+
+    pictures = [(figure.caption, base64.b64encode(png(figure)).decode()) for figure in figures]
+    previews = []
+    for name, columns in tables.items():
+        arrays = [np.asarray(column) for column in columns.values()]
+        rows = list(zip(*(array[:_TABLE_ROWS].tolist() for array in arrays), strict=True))
+        previews.append({"name": name, "header": list(columns), "rows": rows, "length": len(arrays[0])})
+    return render("result.html", pictures=pictures, previews=previews, **document)

@@ -1,0 +1,1 @@
+"""Transfers designed from the shapes, orbits and solvers."""
