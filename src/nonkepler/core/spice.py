@@ -1,11 +1,12 @@
 """The one way into SPICE, whose state is global and which is not thread-safe."""
 
+import ctypes
 import os
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -78,6 +79,36 @@ def loaded_kernels() -> tuple[str, ...]:
     """The paths of the kernels in use."""
     with ephemerides() as (_, kernels):
         return tuple(kernel.path for kernel in kernels)
+
+
+def stamp() -> tuple[int, int]:
+    """A value that changes when an SPK is loaded or unloaded. It is cheap enough to ask before every flight."""
+    with _lock:
+        return _stamp_reader()()
+
+
+def bare_lock() -> Any:
+    """The lock alone, for a loop of SPICE calls on kernels that `ephemerides` has loaded."""
+    return _lock
+
+
+@cache
+def _stamp_reader() -> Callable[[], tuple[int, int]]:
+    """Counts the SPKs and reads the last one's handle. SpiceyPy's wrappers would each hand over the GIL, twice."""
+    from spiceypy.utils.libspicehelper import libspice
+
+    total, data = (ctypes.PYFUNCTYPE(None)((name, libspice)) for name in ("ktotal_c", "kdata_c"))
+    count, handle, found, text = ctypes.c_int(), ctypes.c_int(), ctypes.c_int(), ctypes.create_string_buffer(8)
+    counted, rest = ctypes.byref(count), (b"SPK", 8, 8, 8, text, text, text, ctypes.byref(handle), ctypes.byref(found))
+
+    def read() -> tuple[int, int]:
+        total(b"SPK", counted)
+        if not count.value:
+            return 0, 0
+        data(count.value - 1, *rest)
+        return count.value, handle.value
+
+    return read
 
 
 @lru_cache(maxsize=4)

@@ -49,6 +49,10 @@ class Model(ABC):
         """A stepper for a corrector that may move these times by about `margin`."""
         return self._kernel(first, last)
 
+    def _kernel_within(self, first: float, last: float) -> "Kernel":
+        """A stepper for as much of these times as the model covers. A batch's members each report where it ends."""
+        return self._kernel(first, last)
+
     def _instant(self, t: float) -> str:
         """A time as messages give it."""
         return f"t = {t:.12g}"
@@ -129,8 +133,18 @@ class Model(ABC):
             if (outside := asked[(asked < first) | (asked > last)]).size:
                 raise InputError(f"times holds {outside[0]}, which is outside a span; give times within every span")
         plan = self._plan(stm, tol, max_steps, events, surfaces)
-        kernel = self._kernel(spans.min(), spans.max()) if spans.size else self._kernel(0.0, 0.0)
+        kernel = self._kernel_within(spans.min(), spans.max()) if spans.size else self._kernel(0.0, 0.0)
         return fly_many(kernel, plan, starts, spans, asked, threads)
+
+    def epoch_sensitivity(self, state: ArrayLike, span: ArrayLike, *, tol: float = EPSILON) -> Floats:
+        """The rate of change of the final state as both ends of `span` move later together, from the same `state`.
+
+        It is f(t1) - stm f(t0), where f is `derivative`, and so holds all that the bodies' motion does.
+        """
+        arc = self.propagate(state, span, stm=True, tol=tol)
+        assert arc.stm is not None
+        start, end = self.derivative(state, arc.initial_time), self.derivative(arc.final_state, arc.final_time)
+        return read_only(end - arc.stm @ start)
 
     def _plan(self, stm: bool, tol: float, max_steps: int, events: Event | Iterable[Event], surfaces: bool) -> Plan:
         if events is _NO_EVENTS and not surfaces and tol is EPSILON and max_steps is MAX_STEPS:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from nonkepler.core.checks import Floats
+from nonkepler.core.errors import InputError
+from nonkepler.core.spice import bare_lock, ephemerides
 
 Acceleration = Callable[[float, Floats], Floats]
 
@@ -40,4 +42,29 @@ def _cr3bp(model: Mapping[str, Any]) -> Acceleration:
     return total
 
 
-_BY_TYPE = {"two-body": _two_body, "cr3bp": _cr3bp}
+def _ephemeris(model: Mapping[str, Any]) -> Acceleration:
+    """Each body's pull on the spacecraft less its pull on the centre, with a SPICE call for each."""
+    from spiceypy import cyice
+
+    with ephemerides() as (spice, _):
+        center, *codes = (spice.bods2c(name) for name in (model["center"], *model["bodies"]))
+    own, frame, lock = model["gm_km3_s2"][model["center"]], model["frame"], bare_lock()
+    gm = np.array([model["gm_km3_s2"][name] for name in model["bodies"]])
+    weights = np.concatenate([[own], gm, -gm])
+
+    def total(t: float, state: Floats) -> Floats:
+        toward = np.zeros((len(weights), 3))
+        with lock:
+            try:
+                for row, code in enumerate(codes, 1):
+                    toward[row] = toward[row + len(codes)] = cyice.spkgps_s(code, t, frame, center)[0]
+            except spice.SpiceyError as error:
+                raise InputError(f"the re-flight cannot place body {code}: {error.long}") from None
+        toward[: len(codes) + 1] -= state[:3]
+        result: Floats = (weights * np.vecdot(toward, toward) ** -1.5) @ toward
+        return result
+
+    return total
+
+
+_BY_TYPE = {"two-body": _two_body, "cr3bp": _cr3bp, "ephemeris": _ephemeris}
