@@ -1,0 +1,228 @@
+"""A periodic orbit of the CR3BP, moved into the ephemeris (Li 2009, section 2.6)."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nonkepler.core import checks
+from nonkepler.core.bodies import body
+from nonkepler.core.checks import Floats, read_only
+from nonkepler.core.errors import ConvergenceError, InputError
+from nonkepler.core.time import describe
+from nonkepler.dynamics.arcs import Arc
+from nonkepler.dynamics.cr3bp import CR3BP
+from nonkepler.dynamics.ephemeris import SOLAR_SYSTEM, EphemerisModel
+from nonkepler.dynamics.frames import RotatingFrame
+from nonkepler.libration.manifolds import displaced, time_sign
+from nonkepler.libration.orbit import PeriodicOrbit, calmness, require_orbit
+from nonkepler.solvers.two_level import two_level
+
+_PROBES = np.arange(64) / 64
+_MOST_REVOLUTIONS = 1000
+_CLOSE_PASS = 100  # the range of calmness along an orbit that has one: nearly fivefold in distance
+
+
+@dataclass(frozen=True, eq=False)
+class QuasiOrbit:
+    """A ballistic path in `model` that follows `orbit` from the epoch `start` to `end`.
+
+    Its phase counts revolutions at the CR3BP's steady rate, and is `phase` at `epoch`. `frame` gives the CR3BP's
+    coordinates. The patch points, `times` and `states`, reach a revolution beyond each end: the directions of the
+    manifolds need that.
+    """
+
+    model: EphemerisModel
+    orbit: PeriodicOrbit = field(repr=False)
+    frame: RotatingFrame = field(repr=False)
+    epoch: float
+    phase: float
+    start: float
+    end: float
+    times: Floats = field(repr=False)
+    states: Floats = field(repr=False)
+    iterations: int
+    position_gap_km: float
+    velocity_gap_km_s: float
+
+    @property
+    def period_s(self) -> float:
+        """The CR3BP orbit's period."""
+        return self.orbit.period * self.orbit.model._units("period_s")[1]
+
+    def epoch_at(self, phase: ArrayLike) -> Floats:
+        """The epochs of these phases, which do not wrap: each revolution adds 1."""
+        return self.epoch + (checks.array("phase", phase) - self.phase) * self.period_s
+
+    def phase_at(self, epochs: ArrayLike) -> Floats:
+        """The inverse of `epoch_at`."""
+        return self.phase + (checks.array("epochs", epochs) - self.epoch) / self.period_s
+
+    def at(self, epochs: ArrayLike) -> Floats:
+        """J2000 states about the model's centre, with shape epochs.shape + (6,)."""
+        return self._path(self._within(epochs))
+
+    def transition(self, epoch: float) -> Floats:
+        """The transition matrix over one period from `epoch`, on J2000 axes: the counterpart of the monodromy."""
+        first = float(self._within(checks.number("epoch", epoch)))
+        return read_only(self._transition(first, first + self.period_s))
+
+    def direction(self, kind: str, epochs: ArrayLike) -> Floats:
+        """The approximate "stable" or "unstable" direction, with shape epochs.shape + (6,).
+
+        Its position is 1 km long, and leans toward the smaller body. `at(t) + offset_km * direction(kind, t)` starts
+        an arc of the manifold. It is continuous in time, so where the multiplier is negative it changes sides in
+        each revolution.
+        """
+        sign, times = time_sign(kind), self._within(epochs)
+        flat = times.ravel()
+        known = self._unstable if sign > 0 else self._stable
+        patches = np.searchsorted(self.times, flat) - (sign > 0)
+        spans = np.column_stack([self.times[patches], flat])
+        moved = np.einsum("nij,nj->ni", self._matrices(self.states[patches], spans), known[patches])
+        return read_only(_unit(moved).reshape(*times.shape, 6))
+
+    def _within(self, epochs: ArrayLike) -> Floats:
+        times = checks.array("epochs", epochs)
+        slack = 8 * np.spacing(max(abs(self.start), abs(self.end)))
+        if (outside := times[(times < self.start - slack) | (times > self.end + slack)]).size:
+            raise InputError(
+                f"epoch {describe(outside[0])} is not on this orbit; give {describe(self.start)} to "
+                f"{describe(self.end)}, or make it with more revolutions"
+            )
+        return times
+
+    @cached_property
+    def _path(self) -> Arc:
+        spans = zip(self.states[:-1], self.times[:-1], self.times[1:], strict=True)
+        arcs = [self.model.propagate(state, span, dense=True) for state, *span in spans]
+        steps = np.vstack([arc._polynomials for arc in arcs if arc._polynomials is not None])
+        return replace(arcs[-1], initial_time=self.times[0], _polynomials=steps)
+
+    def _matrices(self, states: Floats, spans: Floats) -> Floats:
+        matrices = self.model.propagate_many(states, spans, stm=True).stms
+        assert matrices is not None
+        return matrices
+
+    def _transition(self, first: float, last: float) -> Floats:
+        """Flown from patch point to patch point, either way, so that the path does not drift off the orbit."""
+        inner = self.times[(min(first, last) < self.times) & (self.times < max(first, last))]
+        ends = np.concatenate([[first], inner if last > first else inner[::-1], [last]])
+        result = np.eye(6)
+        for matrix in self._matrices(self._path(ends[:-1]), np.column_stack([ends[:-1], ends[1:]])):
+            result = matrix @ result
+        return result
+
+    @cached_property
+    def _stable(self) -> Floats:
+        return self._carried(-1)
+
+    @cached_property
+    def _unstable(self) -> Floats:
+        return self._carried(1)
+
+    def _carried(self, sign: int) -> Floats:
+        """The direction at each patch point, carried the way of `sign`, in which its errors shrink.
+
+        It starts as the dominant eigenvector over the spare revolution, in the rotating frame.
+        """
+        displaced(self.orbit, sign, np.zeros(1), 0.0)  # refuses an orbit that has no such manifold
+        times, states = self.times[::sign], self.states[::sign]
+        ends = np.array([times[0], times[0] + sign * self.period_s])
+        corners = self.frame.to_j2000(ends[:, None], np.eye(7, 6), center=self.model.members[0])
+        before, after = (corners[:, :6] - corners[:, 6:]).transpose(0, 2, 1)
+        values, vectors = np.linalg.eig(np.linalg.solve(after, self._transition(*ends) @ before))
+        carried = [_unit(before @ vectors[:, np.abs(values).argmax()].real)]
+        for matrix in self._matrices(states[:-1], np.column_stack([times[:-1], times[1:]])):
+            carried.append(_unit(matrix @ carried[-1]))
+        result = np.array(carried)[::sign]
+
+        first = (self.start <= self.times) & (self.times < self.start + self.period_s)
+        here, there = (
+            self.frame.from_j2000(self.times[first], rows[first], center=self.model.members[0])[:, 0]
+            for rows in (self.states, self.states + result)
+        )
+        return result if (there - here).sum() * (1 - self.frame.mu - here.mean()) >= 0 else -result
+
+
+def _unit(vectors: Floats) -> Floats:
+    result: Floats = vectors / np.linalg.norm(vectors[..., :3], axis=-1, keepdims=True)
+    return result
+
+
+def quasi_orbit(
+    orbit: PeriodicOrbit,
+    epoch: float,
+    *,
+    phase: float = 0.0,
+    revolutions: float = 5.0,
+    revolutions_before: float = 0.0,
+    model: EphemerisModel | None = None,
+    points_per_revolution: int | None = None,
+    max_iterations: int = 30,
+) -> QuasiOrbit:
+    """Move `orbit` into the ephemeris, so that it is near `phase` at `epoch`.
+
+    Its states are placed in the pulsating frame of its two bodies and made continuous by `two_level`, at fixed times.
+    The patch points keep clear of the closest pass by a body.
+
+    revolutions, revolutions_before: how far it reaches after `epoch`, and before it.
+    model: by default the Sun, the Moon and the planets, about the orbit's smaller body.
+    points_per_revolution: by default 6, or 3 on an orbit with a close pass.
+
+    Raises ConvergenceError if no continuous path is found near the orbit.
+    """
+    require_orbit("orbit", orbit)
+    epoch, phase = checks.number("epoch", epoch), checks.number("phase", phase)
+    after = checks.number("revolutions", revolutions, above=0, at_most=_MOST_REVOLUTIONS)
+    before = checks.number("revolutions_before", revolutions_before, at_most=_MOST_REVOLUTIONS)
+    if before < 0:
+        raise InputError(f"revolutions_before = {revolutions_before} is negative; give 0 or more")
+    period_s = orbit.period * orbit.model._units("quasi_orbit")[1]
+    frame = pulsating_frame(orbit.model)
+    model = _model_for(orbit.model, model)
+
+    calm = calmness(orbit.model, orbit.at(_PROBES))
+    usual = 3 if calm.max() > _CLOSE_PASS * calm.min() else 6
+    given = usual if points_per_revolution is None else points_per_revolution
+    points = checks.whole("points_per_revolution", given, at_least=2)
+    first = _PROBES[calm.argmin()] + 0.5 / points
+    low, high = (phase - before - 1 - first) * points, (phase + after + 1 - first) * points
+    phases = first + np.arange(math.ceil(low) - 1, math.floor(high) + 2) / points
+    times = epoch + (phases - phase) * period_s
+    seed = frame.to_j2000(times, orbit.at(phases), center=model.members[0])
+    try:
+        found = two_level(model, times, seed, fixed_times=range(len(times)), max_iterations=max_iterations)
+    except ConvergenceError as error:
+        advice = "try another epoch, fewer revolutions or other points_per_revolution"
+        raise ConvergenceError(f"the orbit has no counterpart from this start: {error}; {advice}", error.last) from None
+    return QuasiOrbit(
+        model, orbit, frame, epoch, phase, epoch - before * period_s, epoch + after * period_s,
+        found.times, found.states, found.iterations, found.position_gap, found.velocity_gap,
+    )  # fmt: skip
+
+
+def pulsating_frame(system: CR3BP, *, origin: str = "barycenter", normalized: bool = True) -> RotatingFrame:
+    """The frame of the real bodies that a CR3BP stands for. About the Sun, the Earth stands with its Moon."""
+    if system.bodies == ("primary", "secondary"):
+        raise InputError("the orbit's CR3BP does not name its bodies; give a named system, or give CR3BP its bodies")
+    larger, smaller = map(body, system.bodies)
+    secondary = "EARTH BARYCENTER" if (larger.name, smaller.name) == ("SUN", "EARTH") else smaller.name
+    return RotatingFrame(larger.name, secondary, origin=origin, normalized=normalized)
+
+
+def default_bodies(system: CR3BP) -> list[str]:
+    """The system's two bodies, the Sun, the Moon and the planets."""
+    return list(dict.fromkeys([*SOLAR_SYSTEM, *(body(name).name for name in system.bodies)]))
+
+
+def _model_for(system: CR3BP, model: EphemerisModel | None) -> EphemerisModel:
+    if model is None:
+        return EphemerisModel(system.bodies[1], default_bodies(system))
+    if not isinstance(model, EphemerisModel):
+        raise InputError(f"model = {model!r} is not an EphemerisModel; give one, or None for the default")
+    for name in system.bodies:
+        model._body_index(name)
+    return model
