@@ -28,9 +28,8 @@ cdef int newton(
     cdef double state[6]
     cdef double rate[6]
     cdef int n = p.size, width = n + 2, i, j, iteration
-    cdef double step, previous = INFINITY, length, noise
+    cdef double step, previous = INFINITY, length, noise, roundings
     cdef double* row
-    cdef bint at_rounding
     for iteration in range(MAX_ITERATIONS):
         memset(state, 0, sizeof(state))
         for j in range(n - 1):
@@ -40,7 +39,7 @@ cdef int newton(
             return 0
         memcpy(rate, end + 3, 3 * sizeof(double))
         pilot.stepper.acceleration(pilot.stepper.model, 0, end, rate + 3)
-        at_rounding = True
+        roundings = 0
         for i in range(n - 1):
             row = system + i * width
             noise = fabs(rate[p.zero[i]] * u[n - 1])
@@ -48,7 +47,7 @@ cdef int newton(
                 row[j] = matrix[6 * p.zero[i] + p.free[j]]
                 noise += fabs(row[j] * state[p.free[j]])
             row[n - 1], row[n], row[n + 1] = rate[p.zero[i]] / p.scale, -end[p.zero[i]] / p.scale, 0
-            at_rounding &= fabs(end[p.zero[i]]) <= 2 * DBL_EPSILON * noise
+            roundings = max(roundings, fabs(end[p.zero[i]]) / (DBL_EPSILON * noise + 1e-300))
         row = system + (n - 1) * width
         memcpy(row, normal, n * sizeof(double))
         row[n], row[n + 1] = 0, 1
@@ -61,7 +60,7 @@ cdef int newton(
         for i in range(n):
             tangent[i] = system[i * width + n + 1] / sqrt(length)
         # Beside a bifurcation the matrix is nearly singular, and a step from rounding alone would be large.
-        if at_rounding or previous < 2 * step < 1e-8:
+        if roundings <= 2 or (previous < 4 * step and (roundings <= 64 or step < 1e-8)):
             return 1
         if not step < (previous if iteration > 2 else 1.0):
             return 0

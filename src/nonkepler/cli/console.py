@@ -70,7 +70,7 @@ def showing_progress(name: str) -> Iterator[None]:
     def log(label: str, done: int, total: int) -> None:
         nonlocal spoke
         if time.monotonic() - spoke > _QUIET_S:
-            print(printable(f"{name}: {label} {done}/{total}"), file=sys.stderr, flush=True)
+            print(printable(f"{name}: {label}" + f" {done}/{total}" * (total > 1)), file=sys.stderr, flush=True)
             spoke = time.monotonic()
 
     if console.is_terminal:

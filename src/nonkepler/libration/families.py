@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack, overload
 
@@ -174,15 +173,18 @@ class Family(Sequence[PeriodicOrbit]):
 
     @cached_property
     def bifurcations(self) -> tuple[Bifurcation, ...]:
-        found = []
+        """In order along the family. None is listed where a near collision leaves the multipliers to rounding."""
+        found, last = [], len(self) + self._first - 1
         for kind, test in _TESTS.items():
-            for position in self._traced.curve.roots(self._measure(test), first=max(self._first, 1)):
-                near = [self._orbit(min(max(position + d, 0), len(self) + self._first - 1)) for d in (-0.02, 0, 0.02)]
-                rises = [after.jacobi > before.jacobi for before, after in pairwise(near)]
-                # A family's end is a bifurcation of the family that it meets, and is listed there.
-                if position < len(self) + self._first - 1.01:
-                    label: Any = "fold" if kind == "branch" and rises[0] != rises[1] else kind
-                    found.append(Bifurcation(label, near[1], position - self._first))
+            measure = self._measure(test)
+            # A family's end is a bifurcation of the family that it meets, and is listed there.
+            for position in self._traced.curve.roots(measure, first=max(self._first, 1)):
+                around = [position + offset for offset in (-0.02, -0.002, 0, 0.002, 0.02)]
+                if around[-1] < last and _is_simple_root(*map(measure, around)):
+                    before, at, after = map(self._orbit, around[::2])
+                    folds = kind == "branch" and (at.jacobi > before.jacobi) != (after.jacobi > at.jacobi)
+                    label: Any = "fold" if folds else kind
+                    found.append(Bifurcation(label, at, position - self._first))
         return tuple(sorted(found, key=lambda bifurcation: bifurcation.position))
 
     def _measure(self, test: Callable[[complex, complex], complex]) -> Callable[[float], float]:
@@ -207,6 +209,12 @@ _TESTS: dict[str, Callable[[complex, complex], complex]] = {
     "period-doubling": lambda a, b: (a + 1) * (b + 1),
     "krein": lambda a, b: (a - b) ** 2,
 }
+
+
+def _is_simple_root(far_left: float, left: float, middle: float, right: float, far_right: float) -> bool:
+    """Whether a test, sampled ten times further out at the ends, is a smooth line and not noise."""
+    slope, far_slope = right - left, (far_right - far_left) / 10
+    return abs(slope - far_slope) < 0.1 * abs(far_slope) and abs(middle) < 0.1 * abs(slope)
 
 
 def _crossing_equations(

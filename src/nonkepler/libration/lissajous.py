@@ -12,7 +12,7 @@ from nonkepler.core.errors import ConvergenceError
 from nonkepler.dynamics.cr3bp import CR3BP, length
 from nonkepler.dynamics.events import Plane
 from nonkepler.libration.linear import LinearMotion
-from nonkepler.solvers.two_level import PatchPoints, two_level
+from nonkepler.solvers.two_level import Constraint, PatchPoints, two_level
 
 _POINTS_PER_REVOLUTION = 6
 _SURE_SIZE = 0.15  # in units of gamma: up to here the guess converges at once
@@ -102,13 +102,24 @@ def _correct(linear: LinearMotion, times: Floats, states: Floats, angles: Floats
     # At a phase angle p, the pair of amplitudes (A3, A4) or (A5, A6) points along (cos p, -sin p).
     to_amplitudes = np.linalg.inv(linear._basis) / linear.gamma
     rows = np.sin(angles)[:, None] * to_amplitudes[2::2] + np.cos(angles)[:, None] * to_amplitudes[3::2]
-    partials = np.column_stack([rows, np.zeros(2)])
+
+    def ends(state: Floats, saddle: int, others: Floats) -> Constraint:
+        """Left free, the start would come in along the stable manifold and the end leave along the unstable one."""
+        a3, a4, a5, a6 = linear.amplitudes(state)[2:]
+        sizes = linear.gamma * np.array([linear.slopes[1] * math.hypot(a3, a4), math.hypot(a5, a6)])
+        centred = _second_order(linear, sizes, -np.arctan2([a4, a6], [a3, a5]), np.zeros(1))[0]
+        matrix = np.vstack([to_amplitudes[saddle], others])
+        wanted = np.append(linear.amplitudes(centred)[saddle], np.zeros(len(others)))
+        partials = np.column_stack([matrix, np.zeros(len(matrix))])
+        return lambda t, own: (matrix @ (own - linear.equilibrium) - wanted, partials)
+
     return two_level(
         linear.model,
         times,
         states,
         fixed_times=[0],
-        start=lambda t, state: (rows @ (state - linear.equilibrium), partials),
+        start=ends(states[0], 1, rows),
+        end=ends(states[-1], 0, rows[:0]),
         position_tol=1e-14 + 1e-13 * linear.gamma,
         velocity_tol=1e-13 + 1e-12 * linear.gamma,
         max_iterations=20,

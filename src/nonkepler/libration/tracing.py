@@ -29,7 +29,8 @@ from nonkepler.solvers.continuation import Curve, Node
 Shooting = SymmetricShooting | ClosedShooting
 FAMILIES = ("lyapunov", "vertical", "halo", "axial", "butterfly", "distant-retrograde")
 
-_PROBE, _FIRST_STEP, _LONGEST_STEP = 3e-4, 0.005, 0.05
+_FIRST_STEP, _LONGEST_STEP = 0.005, 0.05
+_PROBES = 3e-4, 3e-5, 3e-6
 _NEARLY_FLAT = 1e-5  # a family ends this short of the one it meets, where the equations are singular
 _CLOSEST = 1e-4  # to a body's centre, in units of the cube root of its share of the mass
 _LONGEST_PERIOD = 4 * math.pi
@@ -55,7 +56,8 @@ class Branch:
 def start(shooting: Shooting, first: Node, *, longest_step: float = _LONGEST_STEP, limit: int = 2000) -> Branch:
     step_limit = partial(_step_limit, first.point, longest_step)
     verdict = partial(_collision, shooting)
-    curve = Curve(shooting.correct, [first], min(_FIRST_STEP, longest_step), step_limit, None, verdict, limit)
+    clock = -1 if isinstance(shooting, SymmetricShooting) else -2
+    curve = Curve(shooting.correct, [first], min(_FIRST_STEP, longest_step), clock, step_limit, None, verdict, limit)
     return Branch(shooting, curve)
 
 
@@ -66,10 +68,11 @@ def _step_limit(origin: Floats, longest: float, node: Node) -> float:
 
 def _collision(shooting: Shooting, node: Node) -> str | None:
     if isinstance(shooting, SymmetricShooting):
-        mu = shooting.model.mu
-        for x, _, z in (shooting.start(node.point)[:3], node.detail[:3].tolist()):
-            if min(math.hypot(x + mu, z), math.hypot(x - 1 + mu, z) / mu ** (1 / 3)) < _CLOSEST:
-                return "its orbits all but collide with a body's centre"
+        mu, (x0, _, z0), (x1, _, z1) = shooting.model.mu, shooting.start(node.point)[:3], node.detail[:3].tolist()
+        nearest = min(math.hypot(x1 + mu, z1), math.hypot(x1 - 1 + mu, z1) / mu ** (1 / 3))
+        # An arc that starts at a close pass loses its digits much sooner than one that ends there.
+        if nearest < _CLOSEST or math.hypot(x0 + mu, z0) < 200 * _CLOSEST:
+            return "its orbits all but collide with a body's centre"
     return None
 
 
@@ -88,7 +91,7 @@ def branch_off(shooting: Shooting, at: PeriodicOrbit, neighbour: PeriodicOrbit) 
     tangent = np.array([-along[1], along[0]]) @ plane / np.hypot(*along)
     tangent *= np.sign(tangent[np.abs(tangent).argmax()])
     # The families need not cross at right angles, so a short step finds the true tangent.
-    probe = shooting.correct(point + _PROBE * tangent, tangent)
+    probe = next(filter(None, (shooting.correct(point + step * tangent, tangent) for step in _PROBES)), None)
     if probe is None:
         raise ConvergenceError("no second family was found beside the bifurcation", at)
     chord = probe.point - point
@@ -116,14 +119,14 @@ def named(mu: float, family: str, point: str) -> Branch:
     elif family == "distant-retrograde":
         branch = _distant_retrograde(replace(equations(PLANAR), origin=1 - mu))
     elif family == "butterfly":
-        branch = _from_parent(equations(XZ_PLANE), named(mu, "halo", point), _doubling_test, family)
+        branch = _butterfly(equations(XZ_PLANE), named(mu, "halo", point))
         boundary = partial(_height, 1)
     elif family == "halo":
-        branch = _from_parent(equations(XZ_PLANE), named(mu, "lyapunov", point), lambda m: m[5, 2], family)
+        branch = _out_of_plane(equations(XZ_PLANE), named(mu, "lyapunov", point), family)
         boundary = partial(_height, 1)
     else:
         shooting = equations(X_AXIS)
-        branch = _from_parent(shooting, named(mu, "lyapunov", point), lambda m: m[2, 5], family)
+        branch = _out_of_plane(shooting, named(mu, "lyapunov", point), family)
         boundary = partial(_spread, shooting, math.copysign(1, branch.curve.nodes[0].point[0]))
     branch.curve.boundary = boundary
     branch.curve.verdict = partial(_too_long_or_close, branch.shooting)
@@ -152,17 +155,28 @@ def _doubling_test(matrix: Floats) -> float:
     return float(np.linalg.det(matrix[np.ix_(XZ_PLANE.free, XZ_PLANE.free)]))
 
 
-def _from_parent(shooting: SymmetricShooting, parent: Branch, test: Callable[[Floats], float], family: str) -> Branch:
+def _bifurcation(parent: Branch, test: Callable[[Floats], float], number: int, family: str) -> float:
+    """The position of a root, counted from 0, of a test on the half period's transition matrix."""
     roots = parent.curve.roots(lambda position: test(arc_matrix(parent.curve.at(position))), first=1)
-    # The butterfly is the second doubling of its kind, among the near-rectilinear halos; the others are the first.
-    doubled = family == "butterfly"
-    position = next(islice(roots, int(doubled), None), None)
+    position = next(islice(roots, number, None), None)
     if position is None:
-        raise ConvergenceError(f"no {family} family branches off here for mu = {shooting.model.mu:g}")
-    at, neighbour = (parent.orbit(position - back) for back in (0, 1e-3))
-    if doubled:
-        at, neighbour = (replace(orbit, period=2 * orbit.period) for orbit in (at, neighbour))
-    return start(shooting, branch_off(shooting, at, neighbour))
+        raise ConvergenceError(f"no {family} family branches off here for mu = {parent.shooting.model.mu:g}")
+    return position
+
+
+def _out_of_plane(shooting: SymmetricShooting, lyapunov: Branch, family: str) -> Branch:
+    """From the first planar orbit on which a small z, or vz, comes back to the mirror half a period later."""
+    lifted = 2 if family == "halo" else 5
+    position = _bifurcation(lyapunov, lambda matrix: matrix[7 - lifted, lifted], 0, family)
+    direction = np.eye(4)[shooting.symmetry.free.index(lifted)]
+    return start(shooting, Node(shooting.unknowns(lyapunov.orbit(position)), direction))
+
+
+def _butterfly(shooting: SymmetricShooting, halo: Branch) -> Branch:
+    """From the second doubling of its kind, which is among the near-rectilinear halos."""
+    position = _bifurcation(halo, _doubling_test, 1, "butterfly")
+    at, neighbour = (halo.orbit(position - back) for back in (0, 1e-3))
+    return start(shooting, branch_off(shooting, *(replace(one, period=2 * one.period) for one in (at, neighbour))))
 
 
 def _distant_retrograde(shooting: SymmetricShooting) -> Branch:

@@ -21,17 +21,18 @@ _SELECTORS = ("az_km", "ay_km", "ax_km", "periapsis_km", "period_days", "jacobi"
 
 
 class SystemKeys(Table):
-    """A named system, or "custom" with two GMs and a distance."""
+    """A named system, or "custom" with two GMs, a distance and, for the plots, the bodies' names."""
 
     system: Annotated[str, AfterValidator(lambda name: checks.choice("system", name, (*SYSTEMS, "custom")))]
     gm1_km3_s2: Positive | None = None
     gm2_km3_s2: Positive | None = None
     distance_km: Positive | None = None
+    bodies: list[str] | None = Field(None, min_length=2, max_length=2)
 
     @model_validator(mode="after")
     def _custom_or_named(self) -> Self:
-        for key in _CUSTOM_KEYS:
-            if self.system == "custom" and getattr(self, key) is None:
+        for key in (*_CUSTOM_KEYS, "bodies"):
+            if self.system == "custom" and key != "bodies" and getattr(self, key) is None:
                 raise InputError(f"{key} is missing; give {', '.join(_CUSTOM_KEYS)} for a custom system")
             if self.system != "custom" and getattr(self, key) is not None:
                 raise InputError(f'{key} does not apply to {self.system}; leave it out, or give system = "custom"')
@@ -40,7 +41,10 @@ class SystemKeys(Table):
 
     @property
     def cr3bp(self) -> CR3BP:
-        return SYSTEMS.get(self.system) or CR3BP.from_bodies(*(getattr(self, key) for key in _CUSTOM_KEYS))
+        if self.system != "custom":
+            return SYSTEMS[self.system]
+        larger, smaller = self.bodies or ("primary", "secondary")
+        return CR3BP.from_bodies(*(getattr(self, key) for key in _CUSTOM_KEYS), bodies=(larger, smaller))
 
     def time(self, days: float) -> float:
         return days * DAY_S / self.cr3bp._units("a mission")[1]

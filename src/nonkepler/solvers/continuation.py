@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ Corrector = Callable[[Floats, Floats], Node | None]
 
 _SHORTEST_STEP = 1e-6
 _AIMED_ERROR, _LARGEST_ERROR = 2e-3, 2e-2  # of the predictor, in steps: more may be a jump to another curve
+_CLOCK_STEP = 0.2
 _LEAST_COSINE = 0.97
 
 
@@ -32,6 +34,7 @@ _LEAST_COSINE = 0.97
 class Curve:
     """Grows from its first node only as far as it is asked for. A position is a node's number plus a fraction.
 
+    clock: the unknown that is a time. Its predictor's error is held down however long the steps grow.
     longest_step: the limit on the step from a node.
     boundary: positive along the curve, which ends where it falls to zero.
     verdict: why the curve goes no further than a node, or None.
@@ -40,6 +43,7 @@ class Curve:
     correct: Corrector
     nodes: list[Node]
     step: float
+    clock: int
     longest_step: Callable[[Node], float]
     boundary: Callable[[Node], float] | None = None
     verdict: Callable[[Node], str | None] = lambda node: None
@@ -82,7 +86,8 @@ class Curve:
                 guess = last.point + step * last.tangent
             node = self.correct(guess, last.tangent)
             if node is not None:
-                error = _distance(node.point, guess) / step
+                slip = abs(node.point[self.clock] - guess[self.clock])
+                error = max(_distance(node.point, guess) / step, slip / _CLOCK_STEP)
                 if len(self.nodes) == 1:
                     error /= 10  # the predictor was only a straight line
                 if error <= _LARGEST_ERROR and node.tangent @ last.tangent >= _LEAST_COSINE:
@@ -93,14 +98,24 @@ class Curve:
         self.ending = "no step along it converges"
 
     def _accept(self, node: Node, step: float) -> None:
-        ending = self.verdict(node)
-        if (boundary := self.boundary) is not None and boundary(node) <= 0:
-            last, beyond = self.nodes[-1], node
-            fraction = _root(lambda f: boundary(self._between(last, beyond, f)), 0, 1, boundary(last), boundary(node))
-            node, ending = self._between(last, beyond, fraction), "it meets another family"
+        added, ending = [node], self.verdict(node)
+        if self.boundary is not None and self.boundary(node) <= 0:
+            added, ending = self._up_to(self.boundary, node), "it meets another family"
         if len(self.nodes) >= self.limit:
-            ending = ending or f"it has the {self.limit} members allowed"
-        self.nodes, self.step, self.ending = [*self.nodes, node], step, ending
+            ending = ending or "it has as many members as were allowed"
+        self.nodes, self.step, self.ending = self.nodes + added, step, ending
+
+    def _up_to(self, boundary: Callable[[Node], float], beyond: Node) -> list[Node]:
+        """The last node inside the boundary, by bisection for as long as the corrector holds there."""
+        inside, outside, found = 0.0, 1.0, []
+        with suppress(ConvergenceError):
+            while outside - inside > 1e-5:
+                middle = (inside + outside) / 2
+                if boundary(node := self._between(self.nodes[-1], beyond, middle)) > 0:
+                    inside, found = middle, [node]
+                else:
+                    outside = middle
+        return found
 
     def roots(self, function: Callable[[float], float], *, first: int = 0) -> Iterator[float]:
         """The positions where a function of position is zero, in order, with pairs that a fold hides between nodes."""
@@ -135,14 +150,10 @@ def _roots_between(
     if after[1] == 0:
         yield after[0]
     elif before[1] * after[1] < 0:
-        yield _root(function, before[0], after[0], before[1], after[1])
+        from scipy.optimize import brentq
 
-
-def _root(function: Callable[[float], float], start: float, end: float, first: float, last: float) -> float:
-    from scipy.optimize import brentq
-
-    known = {start: first, end: last}
-    return float(brentq(lambda s: known[s] if s in known else function(s), start, end, xtol=1e-14, disp=False))
+        known = dict((before, after))
+        yield float(brentq(lambda s: known.get(s) or function(s), before[0], after[0], xtol=1e-14, disp=False))
 
 
 def _distance(a: Floats, b: Floats) -> float:

@@ -70,14 +70,13 @@ def solve(mission: Mission, context: Context) -> Solution:
 
 def _portrait(linear: LinearMotion, amplitudes: Floats) -> dict[str, list[Floats]]:
     """For each class, the linear solutions with these centre amplitudes, until they are well clear of the point."""
-    size = float(np.abs(amplitudes).max()) or 1e-3
-    saddle = 0.3 * size
-    reach = np.log(12 * size / saddle) / linear.rates[0]
+    saddle = 1.5 * (float(np.abs(amplitudes[2:]).max()) or float(np.abs(amplitudes).max()) or 1e-3)
     paths: dict[str, list[Floats]] = {}
     for a1, a2 in product((0, saddle, -saddle), repeat=2):
         own = np.append([a1, a2], amplitudes[2:])
-        span = (-reach, reach) if a1 or a2 else (0, 2 * np.pi / linear.rates[1])
+        # It is drawn until its saddle part has tripled, or for a revolution where it has none.
+        span = [np.log(3) / linear.rates[0] if a else 2 * np.pi / linear.rates[1] for a in (a2, a1)]
         paths.setdefault(linear.classify(linear.state(own)), []).append(
-            linear.state(own, np.linspace(span[0], span[1], 300))
+            linear.state(own, np.linspace(-span[0], span[1], 300))
         )
     return paths
