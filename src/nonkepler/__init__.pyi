@@ -11,6 +11,7 @@ from .dynamics.arcs import Batch as Batch
 from .dynamics.arcs import Outcome as Outcome
 from .dynamics.arcs import PropagationError as PropagationError
 from .dynamics.cr3bp import CR3BP as CR3BP
+from .dynamics.ephemeris import EphemerisModel as EphemerisModel
 from .dynamics.events import Apsis as Apsis
 from .dynamics.events import Distance as Distance
 from .dynamics.events import Plane as Plane

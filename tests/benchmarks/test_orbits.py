@@ -50,12 +50,14 @@ def test_two_level(timed, side):
 @pytest.mark.race("Two-level, two iterations: 400 patch points against ten times 40 (1x is linear)")
 @pytest.mark.parametrize(("side", "count"), [("nonkepler, 400", 400), ("ten times 40", 40)])
 def test_two_level_is_linear(timed, side, count):
-    guess = lissajous_guess(count)
+    # Equal noise on a true orbit makes the two problems equally hard.
+    orbit, phases = nk.halo(MODEL, "L1", az_km=120_000), np.arange(count) / 4
+    guess = phases * orbit.period, orbit.at(phases) + np.random.default_rng(0).normal(scale=1e-5, size=(count, 6))
 
     def two_iterations():
         for _ in range(400 // count):
             with pytest.raises(nk.ConvergenceError, match="after 2 iterations"):
-                nk.two_level(MODEL, *guess, max_iterations=2)
+                nk.two_level(MODEL, *guess, max_iterations=2, velocity_tol=1e-30)
 
     timed(two_iterations)
 

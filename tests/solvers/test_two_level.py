@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -44,7 +46,7 @@ def test_update_is_the_least_that_closes_the_jumps():
 
             velocity = fsolve(lambda v, there=there: end(v)[:3] - there[:3], guess[3:], full_output=True, xtol=1e-14)[0]
             ends.append((velocity, end(velocity)[3:]))
-        return np.ravel([after[0] - before[1] for before, after in zip(ends, ends[1:], strict=False)])
+        return np.ravel([after[0] - before[1] for before, after in pairwise(ends)])
 
     start = np.column_stack([states[:, :3], times * speed]).ravel()
     partials = np.column_stack([(jumps(start + step) - jumps(start - step)) / 2e-6 for step in 1e-6 * np.eye(16)])

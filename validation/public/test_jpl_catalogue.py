@@ -2,6 +2,7 @@
 
 import csv
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -80,10 +81,7 @@ def test_every_other_family_continues_from_one_of_its_orbits(rows):
         if members[0]["family"] in NAMED and members[0]["point"] not in ("L4", "L5"):
             continue
         ordered = sorted(members, key=lambda row: row["jacobi"])
-        steps = [
-            abs(a["jacobi"] - b["jacobi"]) + abs(a["period"] - b["period"])
-            for a, b in zip(ordered, ordered[1:], strict=False)
-        ]
+        steps = [abs(a["jacobi"] - b["jacobi"]) + abs(a["period"] - b["period"]) for a, b in pairwise(ordered)]
         start, goal = ordered[np.argmin(steps) :][:2]
         orbit = nk.correct_orbit(start["model"], start["state"], start["period"])
         family = nk.continue_family(orbit, members=200, direction=1)

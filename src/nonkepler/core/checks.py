@@ -71,7 +71,8 @@ def choice(name: str, value: Any, valid: Iterable[str]) -> str:
 def suggestion(word: str, valid: Iterable[str]) -> str:
     """The end of an error message: the nearest valid word if one is near, and all of them."""
     spellings = {option.casefold(): option for option in valid}
-    nearest = difflib.get_close_matches(word.casefold(), spellings, n=1)
+    completions = [option for option in spellings if option.startswith(f"{word.casefold()}_")]
+    nearest = completions or difflib.get_close_matches(word.casefold(), spellings, n=1)
     listing = f"give one of {', '.join(spellings.values())}"
     return f"did you mean {spellings[nearest[0]]}? If not, {listing}" if nearest else listing
 

@@ -17,7 +17,7 @@ from nonkepler.solvers.continuation import Node
 
 _MAX_STEPS = 50_000
 _MAX_PERIOD = 200
-_PULL = 1e-7  # toward the guess: too weak to open the orbit, so it only picks the member and the phase
+_PULL = 1e-7  # its least: too weak to open the orbit, so it only picks the member and the phase
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,10 +142,9 @@ def correct_orbit(model: CR3BP, state: ArrayLike, period: float, *, hold: str | 
 
 
 def _close(problem: ClosedShooting, rough: PeriodicOrbit, held: str | None) -> Floats:
-    """Gauss-Newton on the gaps, with a weak pull of the first state and the period toward the guess."""
+    """Gauss-Newton on the gaps, with a pull toward the guess: on the first state, and less on the period."""
     guess = problem.unknowns(rough)
-    pull = _PULL * np.eye(len(guess))[[0, 1, 2, 3, 4, 5, -2]]
-    pull[-1] *= 0.01 / rough.period  # a period is usually known less well than a state
+    anchors = np.eye(len(guess))[[0, 1, 2, 3, 4, 5, -2]]
 
     def system(point: Floats) -> tuple[Floats, Floats] | None:
         found = problem.linearise(point)
@@ -169,6 +168,9 @@ def _close(problem: ClosedShooting, rough: PeriodicOrbit, held: str | None) -> F
         gaps, partials = current
         if not anchored and _closed(point, gaps[:size], partials[:size]) and np.abs(gaps[size:]).sum() < 1e-10:
             return point
+        # While the gaps are wide the pull is strong, which holds back the directions that they determine poorly.
+        weight = min(float(np.linalg.norm(gaps)), 1.0) * anchored
+        pull = anchors * (max(weight, _PULL) * np.append(np.ones(6), max(weight, 0.01) / rough.period))[:, None]
         # The same factors serve the line search, which measures progress by the length of the next Newton step.
         inverse = np.linalg.pinv(np.vstack([partials, pull]), rcond=1e-17)
         step = -inverse @ np.append(gaps, pull @ (point - guess) * anchored)

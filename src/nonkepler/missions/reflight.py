@@ -63,9 +63,11 @@ def _fly(gravity: Acceleration, leg: Leg, first: int, last: int) -> Floats:
         return np.concatenate([state[3:], total if thrust is None else total + thrust(t)])
 
     sizes = np.abs(stated).reshape(-1, 2, 3).max(axis=(0, 2)).clip(1e-30)
-    atol = np.repeat(sizes, 3) * _RTOL * 1e-3
+    # The spline through the thrust is far less exact than gravity, and its knots would only shorten the steps.
+    rtol = _RTOL if thrust is None else 10 * _RTOL
+    atol = np.repeat(sizes, 3) * rtol * 0.01
     with np.errstate(all="ignore"):
-        flown = solve_ivp(rates, (0, times[-1]), stated[0], "DOP853", times, rtol=_RTOL, atol=atol)
+        flown = solve_ivp(rates, (0, times[-1]), stated[0], "DOP853", times, rtol=rtol, atol=atol)
     if not flown.success:
         raise ConvergenceError(f"the re-flight from t = {epoch} failed: {flown.message}", flown.y)
     errors: Floats = flown.y.T - stated

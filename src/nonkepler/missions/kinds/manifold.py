@@ -11,6 +11,7 @@ from pydantic import Field
 from nonkepler.core.errors import ConvergenceError
 from nonkepler.core.trajectory import Trajectory
 from nonkepler.dynamics.arcs import Outcome
+from nonkepler.dynamics.events import Distance
 from nonkepler.dynamics.sampling import coast
 from nonkepler.libration.approach import closest_approach
 from nonkepler.libration.manifolds import manifold
@@ -50,12 +51,19 @@ def solve(mission: Mission, context: Context) -> Solution:
         )
     drawn = manifold(orbit, mission.manifold, side=mission.side, events=passes.stops, samples=400, **options)
     best = passes.closest
-    # Time must rise from 0, and a stable arc runs from its periapsis to the orbit.
-    span = (0, best.time) if best.time > 0 else (-best.time, 0)
+    remarks = [f"The trajectory is the arc that passes closest to {name}, refined between the arcs of the table."]
+    # With no radius known, the arc is cut where it would be too near the centre to fly again.
+    index, end = int(mission.body == "secondary"), best.time
+    floor = model.radii_km[index] / keys.km(1) if model.radii_km else 1e-3 * model.mu ** (index / 3)
+    if best.distance < floor:
+        end = model.propagate(best.start, (0, end), events=Distance(mission.body, floor)).final_time
+        remarks.append(f"It would strike {name}, so it is cut {keys.km(floor):.6g} km from the centre.")
+    # Time must rise from 0, and a stable arc runs from the body to the orbit.
+    span = (0, end) if end > 0 else (-end, 0)
     leg = coast(model, best.start, span, label=f"{mission.manifold} manifold", piece=0.5 * orbit.period)
     summary = {
         "delta_v_m_s": 0.0,
-        "flight_time_days": keys.days(abs(best.time)),
+        "flight_time_days": keys.days(abs(end)),
         "closest_approach_km": keys.km(best.distance),
         "closest_phase": best.phase,
         "arcs": len(drawn.phases),
@@ -80,7 +88,6 @@ def solve(mission: Mission, context: Context) -> Solution:
         "periapsis_km": distances_km,
         "periapsis_time_days": keys.days(passes.times),
     }
-    remarks = [f"The trajectory is the arc that passes closest to {name}, refined between the arcs of the table."]
     return Solution(
         cr3bp_record(model), Trajectory((leg,)), summary, figures, tables={"solutions": table}, remarks=remarks
     )

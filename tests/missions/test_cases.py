@@ -1,0 +1,33 @@
+import tomllib
+
+import pytest
+
+from nonkepler.missions import cases
+from nonkepler.missions.reading import check_mission
+from tests.cr3bp import close
+
+
+@pytest.mark.parametrize("name", cases.names())
+def test_mission_file_is_valid_and_plain(name):
+    text = cases.mission_text(name)
+    assert check_mission(tomllib.loads(text)).title
+    assert text.startswith("#")
+    assert text.isascii()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (cases.expectations(name).effort > 1)) for name in cases.names()],
+)
+def test_case_flies_and_has_the_verdicts_expected(name):
+    result = cases.reproduce(name)
+    assert result.reflight.passed
+    assert [row.verdict for row in result.comparisons] == [row.expect for row in cases.expectations(name).compare]
+
+
+def test_spiral_figures():
+    """Computed elsewhere with a GM of 398,600.4418, which moves the altitude by 4 cm."""
+    summary = cases.reproduce("spiral-fig2").summary
+    close(summary["final_altitude_km"], 6159.435193, 1e-4)
+    close([summary["final_angle_rad"], summary["entry_impulse_from_circle_m_s"]], [58.2819762, 75.457703], 1e-6)
+    close([summary["initial_accel_m_s2"], summary["final_accel_m_s2"]], [0.040671481, 0.012678246], 1e-9)

@@ -1,0 +1,36 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+import nonkepler as nk
+from nonkepler import _kernels
+
+
+def python(script, folder, **environment):
+    options = {"cwd": folder, "env": os.environ | environment, "capture_output": True, "text": True}
+    return subprocess.run([sys.executable, "-c", script], **options)
+
+
+def test_a_first_halo_loads_nothing_heavy_and_writes_nothing(tmp_path):
+    script = (
+        "import logging, sys, nonkepler as nk; nk.halo(nk.SUN_EARTH, 'L1', az_km=120_000)\n"
+        "print({'scipy', 'matplotlib', 'spiceypy', 'casadi', 'pydantic'} & set(sys.modules), logging.root.handlers)"
+    )
+    assert python(script, tmp_path, HOME=str(tmp_path)).stdout == "set() []\n"
+    assert not list(tmp_path.iterdir())
+
+
+def test_every_public_name_loads_and_is_documented():
+    assert all(getattr(nk, name).__doc__ for name in nk.__all__)
+
+
+@pytest.mark.parametrize("name", _kernels.AVAILABLE)
+def test_the_environment_forces_an_instruction_set(tmp_path, name):
+    done = python("from nonkepler import _kernels; print(_kernels.cr3bp.__file__)", tmp_path, NONKEPLER_SIMD=name)
+    assert f"cr3bp_{name}." in done.stdout
+
+
+def test_an_unknown_instruction_set_is_refused(tmp_path):
+    assert "give one of baseline" in python("from nonkepler import CR3BP", tmp_path, NONKEPLER_SIMD="sse9").stderr
