@@ -185,7 +185,7 @@ cdef Status delta_v(const Sinusoid* s, double theta0, double theta1, double* spe
     return status
 
 
-cdef Status angle_after(const Sinusoid* s, double theta0, double time, double* theta) noexcept nogil:
+cdef inline Status angle_after(const Sinusoid* s, double theta0, double time, double* theta) noexcept nogil:
     """The angle reached in `time` from theta0: strides until one holds it, then Newton's method within that one."""
     cdef double stride = copysign(M_PI / max(s.k2, 1.0), time), taken = 0, near, far, step, last
     cdef Status status

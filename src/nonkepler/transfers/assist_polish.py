@@ -1,0 +1,108 @@
+"""Moves a planar route off the search's grid, to a local optimum of the problem's objective, by SLSQP."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from nonkepler import _kernels
+from nonkepler.core.checks import Floats
+from nonkepler.core.constants import DAY_S
+from nonkepler.core.errors import ConvergenceError
+from nonkepler.transfers.assist_leg import COLUMNS, DELTA_V, HIGH, K2, LATE, PEAK, THETA, TIME
+from nonkepler.transfers.assist_problem import AssistGrid, AssistProblem, rules
+from nonkepler.transfers.assist_route import DIRECTION, EPOCH, TURNS, Routes, arrived, launched, turned
+from nonkepler.transfers.targets import Track
+
+_TIME_UNIT_S = 100 * DAY_S
+_K2_UNIT = 0.1
+_GRID = AssistGrid()  # only its step in k2 matters here, as a bound on Newton's
+_INSIDE = 1e-7  # of a limit: room for the last Newton steps, which make the meetings exact
+
+
+def _fly(
+    problem: AssistProblem, tracks: Sequence[Track], choices: Floats, guesses: Floats, *, exact: bool
+) -> Routes | None:
+    """One route from its choices and each leg's k2, time and rough angle; None if it cannot be flown."""
+    departures = [launched(choices[None], tracks[0].states(choices[None, EPOCH]))]
+    meetings = np.empty((1, len(problem.legs), COLUMNS))
+    for i, leg in enumerate(problem.legs):
+        target = tracks[i + 1]
+        if not _kernels.assist.follow(
+            tuple(target), rules(leg, problem.k2, _GRID), departures[i][0], *guesses[i], exact, meetings[0, i]
+        ):
+            return None
+        if i < len(problem.legs) - 1:
+            departures.append(turned(leg, target, departures[i], meetings[:, i], choices[None, TURNS + i]))
+    return Routes(choices[None], np.stack(departures, axis=1), meetings)
+
+
+def _judge(problem: AssistProblem, tracks: Sequence[Track], route: Routes) -> tuple[float, Floats]:
+    """The objective, and the share of each limit that is left."""
+    meetings = route.meetings[0]
+    speed = float(abs(arrived(tracks[-1], route.departures[:, -1], route.meetings[:, -1])[2][0]))
+    days = meetings[:, TIME].sum() / DAY_S
+    used = [
+        *(1e6 * meetings[:, PEAK] / problem.max_accel_mm_s2),
+        *(meetings[:, THETA] / [leg.max_revolutions * math.tau for leg in problem.legs]),
+        speed / (problem.max_arrival_v_inf_km_s or math.inf),
+        days / (problem.max_flight_days or math.inf),
+    ]
+    costs = {"propellant": meetings[:, DELTA_V].sum(), "arrival-speed": speed, "flight-time": days / 100}
+    return costs[problem.objective], 1 - np.array(used)
+
+
+def polish(problem: AssistProblem, tracks: Sequence[Track], seed: Routes) -> Routes:
+    """A route no worse than the one in `seed`, within every limit; or else ConvergenceError."""
+    from scipy.optimize import minimize
+
+    legs, count = len(problem.legs), seed.choices.shape[1]
+    start = np.concatenate([seed.choices[0], seed.meetings[0][:, [K2, TIME]].ravel()])
+    units = np.array([_TIME_UNIT_S, *np.ones(count - 1), *[_K2_UNIT, _TIME_UNIT_S] * legs])
+    limits = [problem.launch, problem.v_inf_km_s, (-math.inf, math.inf), *[(-1, 1)] * (legs - 1)]
+    for leg in problem.legs:
+        for ends in (np.array(problem.k2), np.array(leg.flight_days) * DAY_S):
+            limits.append(tuple(ends + _INSIDE * np.ptp(ends) * np.array([1, -1])))
+    lower, upper = np.transpose(limits)
+
+    def route(x: Floats, *, exact: bool = False) -> Routes | None:
+        values = np.clip(start + x * units, lower, upper)
+        values[DIRECTION] = math.remainder(values[DIRECTION], math.tau)
+        guesses = np.column_stack([values[count:].reshape(legs, 2), angles])
+        return _fly(problem, tracks, values[:count], guesses, exact=exact)
+
+    def follow_angles(x: Floats) -> None:
+        if (flown := route(x)) is not None:
+            angles[:] = flown.meetings[0, :, THETA]
+
+    angles = seed.meetings[0, :, THETA].copy()
+    first_cost, first_room = _judge(problem, tracks, seed)
+
+    @lru_cache(maxsize=4 * len(start))
+    def figures(key: bytes) -> tuple[float, Floats, Floats]:
+        if (flown := route(np.frombuffer(key))) is None:  # far worse than any route, so that the line search returns
+            return 1e3 * first_cost, np.full(2 * legs, 1e3), np.full_like(first_room, -1e3)
+        cost, room = _judge(problem, tracks, flown)
+        return cost, 10 * (flown.meetings[0][:, [HIGH, LATE]] / [1, 10 * _TIME_UNIT_S]).ravel(), room - _INSIDE
+
+    outcome = minimize(
+        lambda x: figures(x.tobytes())[0],
+        np.zeros(len(start)),
+        method="SLSQP",
+        bounds=list(zip((lower - start) / units, (upper - start) / units, strict=True)),
+        constraints=[
+            {"type": "eq", "fun": lambda x: figures(x.tobytes())[1]},
+            {"type": "ineq", "fun": lambda x: figures(x.tobytes())[2]},
+        ],
+        callback=follow_angles,
+        options={"maxiter": 300, "ftol": 1e-9},
+    )
+    if not outcome.success:
+        raise ConvergenceError(f"SLSQP stopped: {outcome.message}", route(outcome.x))
+    if (result := route(outcome.x, exact=True)) is None:
+        raise ConvergenceError("the optimum does not meet its bodies exactly", route(outcome.x))
+    cost, room = _judge(problem, tracks, result)
+    if not (cost <= first_cost * (1 + 10 * _INSIDE) and (room >= 0).all()):
+        raise ConvergenceError("the optimum is worse than its seed, or outside a limit", result)
+    return result
