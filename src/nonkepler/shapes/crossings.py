@@ -87,4 +87,5 @@ def orbit_crossings(shape: ExponentialSinusoid, orbit: Elements, angle: float) -
     miss_angle = np.angle((target[:, 0] + 1j * target[:, 1]) * np.exp(-1j * theta))
     height = radius * np.sin(theta - orbit.ascending_node) * np.tan(orbit.inclination)
     outward = np.asarray(shape.flight_path_angle(theta) > 0)
-    return Crossings(*map(read_only, (theta, radius, outward, time, miss_angle, height)))
+    columns: list[Any] = [theta, radius, outward, time, miss_angle, height]
+    return Crossings(*map(read_only, columns))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def polish(problem: AssistProblem, tracks: Sequence[Track], seed: Routes) -> Rou
         guesses = np.column_stack([values[count:].reshape(legs, 2), angles])
         return _fly(problem, tracks, values[:count], guesses, exact=exact)
 
-    def follow_angles(x: Floats) -> None:
+    def follow_angles(x: Any, /) -> None:
         if (flown := route(x)) is not None:
             angles[:] = flown.meetings[0, :, THETA]
 
@@ -86,15 +87,17 @@ def polish(problem: AssistProblem, tracks: Sequence[Track], seed: Routes) -> Rou
         cost, room = _judge(problem, tracks, flown)
         return cost, 10 * (flown.meetings[0][:, [HIGH, LATE]] / [1, 10 * _TIME_UNIT_S]).ravel(), room - _INSIDE
 
-    outcome = minimize(
+    constraints: Any = [
+        {"type": "eq", "fun": lambda x: figures(x.tobytes())[1]},
+        {"type": "ineq", "fun": lambda x: figures(x.tobytes())[2]},
+    ]
+    bounds: Any = list(zip((lower - start) / units, (upper - start) / units, strict=True))
+    outcome = minimize(  # type: ignore[call-overload]
         lambda x: figures(x.tobytes())[0],
         np.zeros(len(start)),
         method="SLSQP",
-        bounds=list(zip((lower - start) / units, (upper - start) / units, strict=True)),
-        constraints=[
-            {"type": "eq", "fun": lambda x: figures(x.tobytes())[1]},
-            {"type": "ineq", "fun": lambda x: figures(x.tobytes())[2]},
-        ],
+        bounds=bounds,
+        constraints=constraints,
         callback=follow_angles,
         options={"maxiter": 300, "ftol": 1e-9},
     )

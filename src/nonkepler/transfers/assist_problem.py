@@ -166,7 +166,7 @@ class AssistGrid:
 def windows(problem: AssistProblem, launch: tuple[float, float] | None = None) -> Floats:
     """The first and last epoch at which each body may be met, for these launch epochs or the problem's own."""
     days = np.cumsum([(0.0, 0.0), *(leg.flight_days for leg in problem.legs)], axis=0)
-    return np.asarray(launch or problem.launch) + days * DAY_S
+    return np.asarray(days * DAY_S + (launch or problem.launch))
 
 
 def tracks(problem: AssistProblem) -> tuple[Track, ...]:

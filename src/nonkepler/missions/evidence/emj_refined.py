@@ -1,0 +1,15 @@
+"""The refined Earth-Mars-Jupiter route against Zheng 2015, Table 1."""
+
+from nonkepler.missions.evidence import Evidence
+from nonkepler.missions.evidence._table1 import measured
+from nonkepler.missions.kinds.gravity_assist import Mission
+from nonkepler.missions.solution import Context, Solution
+
+
+def gather(mission: Mission, solution: Solution, context: Context) -> Evidence:
+    summary = solution.summary
+    values = {
+        "flyby_altitude_km": solution.trajectory.flybys[0].altitude_km,
+        "propellant_over_guess": summary["propellant_percent"] / summary["guess"]["propellant_percent"],
+    }
+    return Evidence(measured(solution.trajectory, planar=False) | values)
