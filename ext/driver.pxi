@@ -22,6 +22,7 @@ from stepper cimport (
 )
 
 include "events.pxi"
+include "angles.pxi"
 
 
 cdef enum:
@@ -207,7 +208,10 @@ cdef int watch_step(const Pilot* pilot, Job* job, Flight* flight, int lane) exce
     cdef int i, first
     fill_powers(powers, s.order + 2, s.h[lane])
     for i in range(job.watch_count):
-        occurrences(pilot.stepper, &job.watches[i], s, lane, powers, &flight.signs[i], &found[i])
+        if job.watches[i].kind == ANGLE:
+            angle_occurrences(pilot.stepper, &job.watches[i], s, lane, powers, &flight.signs[i], &found[i])
+        else:
+            occurrences(pilot.stepper, &job.watches[i], s, lane, powers, &flight.signs[i], &found[i])
         taken[i] = 0
     while True:
         first, fraction = -1, INFINITY

@@ -12,6 +12,7 @@ cdef enum:
     DISTANCE = 1
     APSIS = 2
     SURFACE = 3
+    ANGLE = 4
 
 
 cdef struct Watch:
@@ -19,7 +20,7 @@ cdef struct Watch:
     double kind
     double body
     double axis         # of the state, for a plane
-    double value        # the plane's coordinate, or a radius
+    double value        # the plane's coordinate, a radius, or a flight-path angle's sine
     double direction    # the sign of dg/dt, or 0 for both
     double count        # the flight stops at this occurrence; 0 for never
     double within       # of the body

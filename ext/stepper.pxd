@@ -46,6 +46,7 @@ cdef struct Series:
     int position_stride             # [k * squared_stride + body * width + lane]
     int squared_stride
     const double* variation         # position rows of the transition matrix: [(3 * k + axis) * COLUMNS + column]
+    const double* bodies            # their positions, or NULL where they rest: as `squared`, with 3 * k + axis for k
 
 
 cdef struct Stepper:

@@ -41,6 +41,7 @@ cdef void prepare(Series* s) noexcept nogil:
     s.width = 1
     s.position, s.position_stride = <double*>w.position + 1, 4
     s.squared, s.squared_stride = <double*>w.squared, groups * LANES
+    s.bodies = <double*>w.bodies
     s.variation = <double*>w.variation.rows
 
 

@@ -12,12 +12,12 @@ from nonkepler.core.checks import Floats
 from nonkepler.core.errors import InputError
 
 AXES = ("x", "y", "z", "vx", "vy", "vz")
-_PLANE, _DISTANCE, _APSIS, _SURFACE = range(4)  # as in ext/events.pxi
+_PLANE, _DISTANCE, _APSIS, _SURFACE, _ANGLE = range(5)  # as in ext/events.pxi
 
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
-    """What `Plane`, `Distance` and `Apsis` share. An event is a sign change of some function g of the state.
+    """What all events share. An event is a sign change of some function g of the state.
 
     direction: keep only crossings where dg/dt has this sign, in physical time; 0 keeps both.
     count: stop at this occurrence. None records every one and never stops.
@@ -91,6 +91,35 @@ class Apsis(Event):
 
 
 @dataclass(frozen=True, repr=False)
+class Altitude(Event):
+    """The height above a sphere of `body`'s equatorial radius passes `altitude`, in the model's unit: up is +1."""
+
+    body: str
+    altitude: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if checks.number("altitude", self.altitude) < 0:
+            raise InputError(f"altitude = {self.altitude} is below the surface; give 0 or more")
+
+
+@dataclass(frozen=True, repr=False)
+class FlightPathAngle(Event):
+    """The angle of the velocity above `body`'s horizon passes `angle`, in radians: increasing is +1.
+
+    The velocity is relative to the body's centre, on the model's axes.
+    """
+
+    body: str
+    angle: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not abs(checks.number("angle", self.angle)) < math.pi / 2:
+            raise InputError(f"angle = {self.angle} is out of range; give radians, between -pi/2 and pi/2")
+
+
+@dataclass(frozen=True, repr=False)
 class Surface(Distance):
     """What `surfaces=True` adds for each body: reaching it, or starting inside it, is an impact."""
 
@@ -99,12 +128,14 @@ def listed(events: Event | Iterable[Event]) -> tuple[Event, ...]:
     """One event or several, as a tuple."""
     result = tuple(events) if isinstance(events, Iterable) else (events,)
     for event in result:
-        if not isinstance(event, Plane | Distance | Apsis):
-            raise InputError(f"events holds {event!r}, which is no event; give a Plane, Distance or Apsis")
+        if not isinstance(event, Plane | Distance | Apsis | Altitude | FlightPathAngle):
+            raise InputError(
+                f"events holds {event!r}, which is no event; give a Plane, Distance, Apsis, Altitude or FlightPathAngle"
+            )
     return result
 
 
-def watch_table(events: tuple[Event, ...], body_index: Callable[[str], int]) -> Floats:
+def watch_table(events: tuple[Event, ...], body_index: Callable[[str], int], radius: Callable[[str], float]) -> Floats:
     """The events as rows of the kernel's Watch structure."""
     if len(events) > flight.WATCH_LIMIT:
         raise InputError(f"events holds {len(events)}, surfaces included; give at most {flight.WATCH_LIMIT}")
@@ -117,6 +148,10 @@ def watch_table(events: tuple[Event, ...], body_index: Callable[[str], int]) -> 
                 head = (_SURFACE if isinstance(event, Surface) else _DISTANCE, body_index(event.body), 0, event.radius)
             case Apsis():
                 head = (_APSIS, body_index(event.body), 0, 0.0)
+            case Altitude():
+                head = (_DISTANCE, body_index(event.body), 0, radius(event.body) + event.altitude)
+            case FlightPathAngle():
+                head = (_ANGLE, body_index(event.body), 0, math.sin(event.angle))
         rows.append((*head, event.direction, event.count or 0, event.within or math.inf, *event._gate()))
     return np.array(rows, dtype=np.float64)
 

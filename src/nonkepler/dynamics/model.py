@@ -53,6 +53,13 @@ class Model(ABC):
         """A stepper for as much of these times as the model covers. A batch's members each report where it ends."""
         return self._kernel(first, last)
 
+    def _radius(self, body: str) -> float:
+        index = self._body_index(body)
+        for name, radius in self._surfaces().items():
+            if self._body_index(name) == index:
+                return radius
+        raise InputError(f"the radius of {body} is not known; give a Distance, or load a kernel with its radii")
+
     def _instant(self, t: float) -> str:
         """A time as messages give it."""
         return f"t = {t:.12g}"
@@ -157,7 +164,7 @@ class Model(ABC):
             tol=checks.number("tol", tol, above=0, at_most=1e-3),
             max_steps=checks.whole("max_steps", max_steps),
             events=watched,
-            watches=watch_table(watched, self._body_index) if watched else None,
+            watches=watch_table(watched, self._body_index, self._radius) if watched else None,
         )
 
     def _explain(self, arc: Arc, plan: Plan, stopped_by: int) -> str:

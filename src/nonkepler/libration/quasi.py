@@ -115,6 +115,18 @@ class QuasiOrbit:
             result = matrix @ result
         return result
 
+    def _from_frame(self, epoch: float) -> Floats:
+        """The matrix that turns a displacement in `frame` into one on J2000 axes."""
+        corners = self.frame.to_j2000(epoch, np.eye(7, 6), center=self.model.members[0])
+        result: Floats = (corners[:6] - corners[6]).T
+        return result
+
+    def _in_frame(self, epoch: float, sign: int) -> Floats:
+        """The transition matrix over one period, forward or backward, in `frame`."""
+        end = epoch + sign * self.period_s
+        matrix = self._transition(epoch, end) @ self._from_frame(epoch)
+        return np.asarray(np.linalg.solve(self._from_frame(end), matrix), dtype=np.float64)
+
     @cached_property
     def _stable(self) -> Floats:
         return self._carried(-1)
@@ -130,11 +142,8 @@ class QuasiOrbit:
         """
         displaced(self.orbit, sign, np.zeros(1), 0.0)  # refuses an orbit that has no such manifold
         times, states = self.times[::sign], self.states[::sign]
-        ends = np.array([times[0], times[0] + sign * self.period_s])
-        corners = self.frame.to_j2000(ends[:, None], np.eye(7, 6), center=self.model.members[0])
-        before, after = (corners[:, :6] - corners[:, 6:]).transpose(0, 2, 1)
-        values, vectors = np.linalg.eig(np.linalg.solve(after, self._transition(*ends) @ before))
-        carried = [_unit(before @ vectors[:, np.abs(values).argmax()].real)]
+        values, vectors = np.linalg.eig(self._in_frame(times[0], sign))
+        carried = [_unit(self._from_frame(times[0]) @ vectors[:, np.abs(values).argmax()].real)]
         for matrix in self._matrices(states[:-1], np.column_stack([times[:-1], times[1:]])):
             carried.append(_unit(matrix @ carried[-1]))
         result = np.array(carried)[::sign]

@@ -47,20 +47,20 @@ def _ephemeris(model: Mapping[str, Any]) -> Acceleration:
     from spiceypy import cyice
 
     with ephemerides() as (spice, _):
-        center, *codes = (spice.bods2c(name) for name in (model["center"], *model["bodies"]))
-    own, frame, lock = model["gm_km3_s2"][model["center"]], model["frame"], bare_lock()
-    gm = np.array([model["gm_km3_s2"][name] for name in model["bodies"]])
-    weights = np.concatenate([[own], gm, -gm])
+        codes = [spice.bods2c(name) for name in (model["center"], *model["bodies"])]
+    frame, lock, locate = model["frame"], bare_lock(), cyice.spkgps_s
+    gm = np.array([model["gm_km3_s2"][name] for name in (model["center"], *model["bodies"])])
+    weights = np.append(gm, -gm[1:])
 
     def total(t: float, state: Floats) -> Floats:
-        toward = np.zeros((len(weights), 3))
+        # From the solar system's barycentre, SPICE follows the centre's chain of segments once, not for each body.
         with lock:
             try:
-                for row, code in enumerate(codes, 1):
-                    toward[row] = toward[row + len(codes)] = cyice.spkgps_s(code, t, frame, center)[0]
+                places = np.array([locate(code, t, frame, 0)[0] for code in codes])
             except spice.SpiceyError as error:
-                raise InputError(f"the re-flight cannot place body {code}: {error.long}") from None
-        toward[: len(codes) + 1] -= state[:3]
+                raise InputError(f"the re-flight cannot place its bodies: {error.long}") from None
+        places -= places[0]
+        toward = np.concatenate([places - state[:3], places[1:]])
         result: Floats = (weights * np.vecdot(toward, toward) ** -1.5) @ toward
         return result
 

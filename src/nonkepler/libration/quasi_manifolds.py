@@ -1,0 +1,81 @@
+"""Approximate manifolds of a quasi-periodic orbit, and how close they come to a body (Li 2009, Figs. 4 and 5)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nonkepler.core import checks
+from nonkepler.core.checks import Floats, read_only
+from nonkepler.core.constants import DAY_S
+from nonkepler.core.errors import InputError
+from nonkepler.dynamics import tables
+from nonkepler.dynamics.arcs import Batch, Outcome
+from nonkepler.dynamics.events import Event
+from nonkepler.libration.manifolds import KINDS, SIDES, offset_size, time_sign
+from nonkepler.libration.quasi import QuasiOrbit
+
+
+@dataclass(frozen=True, eq=False)
+class QuasiManifold:
+    """Arcs of an approximate manifold, a row each. An arc starts beside the orbit at its epoch.
+
+    sides: +1 for an arc that starts toward the smaller body, -1 for one that starts away from it.
+    flights: each arc's end, outcome and events. A stable arc is flown backward.
+    """
+
+    orbit: QuasiOrbit = field(repr=False)
+    kind: str
+    epochs: Floats = field(repr=False)
+    sides: Floats = field(repr=False)
+    starts: Floats = field(repr=False)
+    flights: Batch = field(repr=False)
+
+    @property
+    def phases(self) -> Floats:
+        return read_only(self.orbit.phase_at(self.epochs))
+
+    def distances_km(self, body: str) -> Floats:
+        """Each arc's distance from `body` at the event that stopped it; NaN where none did."""
+        model, flights = self.orbit.model, self.flights
+        place = tables.motion([model.members[model._body_index(body)]], model.members[0], flights.final_times, order=0)
+        distances = np.linalg.norm(flights.final_states[:, :3] - place[:, 0, 0], axis=1)
+        return read_only(np.where(flights.status == Outcome.EVENT, distances, np.nan))
+
+
+def quasi_manifold(
+    orbit: QuasiOrbit,
+    kind: str,
+    *,
+    side: str = "both",
+    arcs: int | ArrayLike = 100,
+    offset_km: float | None = None,
+    duration_days: float | None = None,
+    events: Event | Iterable[Event] = (),
+    surfaces: bool = False,
+    threads: int | None = 1,
+) -> QuasiManifold:
+    """The approximate "stable" or "unstable" manifold, flown as one batch.
+
+    side: "toward" the smaller body, "away" from it, or "both".
+    arcs: how many on each side, evenly spaced in time over the whole orbit; or their epochs.
+    offset_km: the displacement in position; by default 1e-6 of the CR3BP's unit of length.
+    duration_days: how long each arc is flown, unless an event stops it; by default two periods.
+    """
+    if not isinstance(orbit, QuasiOrbit):
+        raise InputError(f"orbit = {orbit!r} is not a QuasiOrbit; give one from quasi_orbit")
+    sign, system = time_sign(kind), orbit.orbit.model
+    size = offset_size(system, None, offset_km) * system._units("quasi_manifold")[0]
+    days = 2 * orbit.orbit.period_days if duration_days is None else duration_days
+    duration = sign * DAY_S * checks.number("duration_days", days, above=0)
+    if np.ndim(arcs):
+        each = checks.array("arcs", arcs, (None,))
+    else:
+        each = np.linspace(orbit.start, orbit.end, checks.whole("arcs", arcs), endpoint=False)
+    signs = np.array(SIDES[checks.choice("side", side, SIDES)], dtype=float)
+    starts = (orbit.at(each) + size * signs[:, None, None] * orbit.direction(kind, each)).reshape(-1, 6)
+    epochs, sides = np.tile(each, len(signs)), np.repeat(signs, len(each))
+    spans = np.column_stack([epochs, epochs + duration])
+    flights = orbit.model.propagate_many(starts, spans, events=events, surfaces=surfaces, threads=threads)
+    return QuasiManifold(orbit, KINDS[sign > 0], read_only(epochs), read_only(sides), read_only(starts), flights)

@@ -1,0 +1,138 @@
+"""The approximate stable or unstable manifold of an orbit in the ephemeris, flown until it first passes a body.
+
+Its trajectory is the quickest arc whose periapsis is at a given altitude, or else the closest above that.
+"""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from nonkepler.core.constants import DAY_S
+from nonkepler.core.errors import ConvergenceError, InputError
+from nonkepler.core.time import format_epoch
+from nonkepler.core.trajectory import Trajectory
+from nonkepler.dynamics.arcs import Outcome
+from nonkepler.dynamics.events import Apsis
+from nonkepler.dynamics.sampling import coast
+from nonkepler.libration.quasi import QuasiOrbit
+from nonkepler.libration.quasi_manifolds import QuasiManifold, quasi_manifold
+from nonkepler.missions.ephemeris_tables import QuasiKeys, barycenter_remarks, gap_summary, with_perturbations
+from nonkepler.missions.orbit_tables import orbit_summary
+from nonkepler.missions.schema import Altitude, Header, Positive, model_validator
+from nonkepler.missions.solution import Context, Solution, ephemeris_record
+from nonkepler.report.figures import Figure, Panel, curve
+from nonkepler.report.quasi import quasi_manifold_figures
+
+
+class Mission(QuasiKeys, Header):
+    manifold: Literal["stable", "unstable"]
+    side: Literal["toward", "away", "both"] = "both"
+    arcs: int = Field(500, ge=4, le=100_000)
+    revolution: int = Field(0, ge=0)
+    offset_km: Positive
+    duration_days: Positive
+    body: str | None = None
+    within_km: Positive
+    altitude_km: Altitude = 0.0
+
+    @model_validator(mode="after")
+    def _on_the_orbit(self) -> Self:
+        if self.revolution + 1 > self.revolutions:
+            raise InputError(
+                f"revolution = {self.revolution} is not on the orbit; give 0 to {int(self.revolutions) - 1}"
+            )
+        return self
+
+    @property
+    def target(self) -> str:
+        return self.orbit.cr3bp.bodies[1] if self.body is None else self.body
+
+    def fly(self, orbit: QuasiOrbit, epochs: Any, side: str, threads: int | None = 1) -> QuasiManifold:
+        stop = Apsis(self.target, direction=1, within=self.within_km)
+        options = self.model_dump(include={"offset_km", "duration_days"})
+        return quasi_manifold(orbit, self.manifold, side=side, arcs=epochs, events=stop, threads=threads, **options)
+
+
+def solve(mission: Mission, context: Context) -> Solution:
+    orbit, name = mission.quasi_orbit(), mission.target.title()
+    model = orbit.model
+    floor = model._radius(mission.target) + mission.altitude_km
+    epochs = orbit.epoch_at(mission.phase + mission.revolution + np.arange(mission.arcs) / mission.arcs)
+    scan = mission.fly(orbit, epochs, mission.side, context.workers.threads)
+    distances = scan.distances_km(mission.target)
+    crossings = _crossings(mission, scan, distances, floor)
+    if crossings:
+        best, row = min(crossings, key=lambda arc: abs(arc.flights.final_times[0] - arc.epochs[0])), 0
+    elif (distances >= floor).any():
+        best, row = scan, int(np.where(distances >= floor, distances, np.inf).argmin())
+    else:
+        raise ConvergenceError(
+            f"no arc has a periapsis between {floor:g} and {mission.within_km:g} km from {name} in "
+            f"{mission.duration_days:g} days; give a larger within_km or duration_days",
+            scan,
+        )
+    span = float(best.epochs[row]), float(best.flights.final_times[row])
+    leg = coast(model, best.starts[row], span, label=f"{mission.manifold} manifold", piece=0.5 * orbit.period_s)
+    summary = {
+        "delta_v_m_s": 0.0,
+        "flight_time_days": abs(span[1] - span[0]) / DAY_S,
+        "periapsis_km": best.distances_km(mission.target)[row],
+        "periapsis_epoch": format_epoch(span[1]),
+        "orbit_epoch": format_epoch(span[0]),
+        "orbit_phase": best.phases[row],
+        "closest_approach_km": np.nanmin(distances),
+        "arcs": len(distances),
+        "arcs_with_a_periapsis": int(np.isfinite(distances).sum()),
+        "arcs_at_the_altitude": len(crossings),
+        **gap_summary(orbit),
+        **{key: value for key, value in orbit_summary(orbit.orbit).items() if key != "periapsis_km"},
+    }
+    items = [
+        curve(scan.phases[mine], distances[mine], label, "dots", colour=2 * colour)
+        for colour, (side, label) in enumerate(((1, "toward"), (-1, "away")))
+        if np.isfinite(distances[mine := scan.sides == side]).any()
+    ]
+    items.append(curve(scan.phases[[0, -1]], floor, f"{mission.altitude_km:g} km altitude", "dashed", colour=6))
+    items.append(curve([best.phases[row]], [summary["periapsis_km"]], "the trajectory", "marker", colour=1))
+    figures = [
+        *quasi_manifold_figures(scan, leg.times, leg.states),
+        Figure(f"Each arc's first periapsis at {name}.", [Panel(("phase", "distance (km)"), items, log="y")]),
+    ]
+    rows = [_columns(arcs, mission.target) for arcs in (scan, *crossings)]
+    table = {key: np.concatenate([part[key] for part in rows]) for key in rows[0]}
+    chosen = f"quickest of the {len(crossings)} arcs found at" if crossings else "closest arc of the scan above"
+    remarks = [f"The trajectory is the {chosen} {mission.altitude_km:g} km altitude.", *barycenter_remarks(model)]
+    trajectory = Trajectory((with_perturbations(model, leg),))
+    return Solution(ephemeris_record(model), trajectory, summary, figures, tables={"solutions": table}, remarks=remarks)
+
+
+def _crossings(mission: Mission, scan: QuasiManifold, distances: np.ndarray, floor: float) -> list[QuasiManifold]:
+    """An arc at the altitude between each two neighbours that straddle it, unless the periapsis jumps there."""
+    from scipy.optimize import brentq
+
+    found, excess = [], distances - floor
+    for row in np.flatnonzero((excess[:-1] * excess[1:] < 0) & (scan.sides[:-1] == scan.sides[1:])):
+
+        def one(later: float, row: int = int(row)) -> QuasiManifold:
+            return mission.fly(scan.orbit, [scan.epochs[row] + later], "toward" if scan.sides[row] > 0 else "away")
+
+        def miss(later: float) -> float:
+            return float(np.fmin(one(later).distances_km(mission.target)[0], mission.within_km) - floor)
+
+        root = brentq(miss, 0, scan.epochs[row + 1] - scan.epochs[row], xtol=1e-4)
+        if abs(miss(root)) < 0.1:
+            found.append(one(root))
+    return found
+
+
+def _columns(arcs: QuasiManifold, target: str) -> dict[str, Any]:
+    distances = arcs.distances_km(target)
+    return {
+        "phase": arcs.phases,
+        "epoch_s": arcs.epochs,
+        "side": np.where(arcs.sides > 0, "toward", "away"),
+        "outcome": [Outcome(status).name.lower() for status in arcs.flights.status],
+        "periapsis_km": distances,
+        "periapsis_time_days": np.where(np.isnan(distances), np.nan, arcs.flights.final_times - arcs.epochs) / DAY_S,
+    }

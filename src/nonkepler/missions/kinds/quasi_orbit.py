@@ -1,0 +1,73 @@
+"""A periodic orbit of the CR3BP, moved into the ephemeris."""
+
+import numpy as np
+
+from nonkepler.core.constants import DAY_S
+from nonkepler.core.time import format_epoch
+from nonkepler.core.trajectory import Trajectory
+from nonkepler.dynamics import tables
+from nonkepler.dynamics.events import Apsis
+from nonkepler.dynamics.sampling import coast_through
+from nonkepler.libration.quasi import QuasiOrbit
+from nonkepler.missions.ephemeris_tables import QuasiKeys, barycenter_remarks, gap_summary, with_perturbations
+from nonkepler.missions.orbit_tables import orbit_summary
+from nonkepler.missions.schema import Header
+from nonkepler.missions.solution import Context, Solution, ephemeris_record
+from nonkepler.report.figures import Figure, Panel, curve
+from nonkepler.report.quasi import four_views, pulsating_views
+
+
+class Mission(QuasiKeys, Header):
+    pass
+
+
+def solve(mission: Mission, context: Context) -> Solution:
+    orbit = mission.quasi_orbit()
+    model, smaller = orbit.model, orbit.orbit.model.bodies[1]
+    # A patch point very near an end would crowd the rows there.
+    clear = 1e-3 * orbit.period_s
+    inner = orbit.times[(orbit.start + clear < orbit.times) & (orbit.times < orbit.end - clear)]
+    times = np.concatenate([[orbit.start], inner, [orbit.end]])
+    leg = coast_through(model, times, orbit.at(times), label="quasi-periodic orbit", piece=0.55 * orbit.period_s)
+
+    def distances(epochs: np.ndarray, states: np.ndarray) -> np.ndarray:
+        place = tables.motion([smaller], model.members[0], epochs, order=0)[:, 0, 0]
+        return np.asarray(np.linalg.norm(states[:, :3] - place, axis=1))
+
+    spans = np.column_stack([times[:-1], times[1:]])
+    hits = model.propagate_many(orbit.at(times[:-1]), spans, events=Apsis(smaller, count=None)).hits
+    apsides, along = distances(hits.times, hits.states), distances(leg.times, leg.states)
+    summary = {
+        "delta_v_m_s": 0.0,
+        "flight_time_days": (orbit.end - orbit.start) / DAY_S,
+        "start": format_epoch(orbit.start),
+        "revolutions": mission.revolutions,
+        "least_distance_km": apsides.min(initial=along.min()),
+        "greatest_distance_km": apsides.max(initial=along.max()),
+        "largest_multiplier": _largest_multiplier(orbit),
+        **gap_summary(orbit),
+        **orbit_summary(orbit.orbit),
+    }
+    history = curve((leg.times - orbit.start) / DAY_S, along / 1000)
+    figures = [
+        four_views(orbit, leg.times, leg.states),
+        pulsating_views(orbit, leg.times, leg.states),
+        Figure(f"Distance from {smaller.title()}.", [Panel(("time (days)", "distance (1000 km)"), [history])]),
+    ]
+    remarks = ["The period, Jacobi constant, amplitudes, periapsis and stability index are the three-body orbit's."]
+    radius = model._surfaces().get(model.members[model._body_index(smaller)].name, 0.0)
+    if apsides.min(initial=along.min()) < radius:
+        remarks.append(f"This path passes below the surface of {smaller.title()}, which the model treats as a point.")
+    trajectory = Trajectory((with_perturbations(model, leg),))
+    return Solution(ephemeris_record(model), trajectory, summary, figures, remarks=remarks + barycenter_remarks(model))
+
+
+def _largest_multiplier(orbit: QuasiOrbit) -> float:
+    """Growth for each revolution, over the whole path: single revolutions of a nearly stable orbit differ widely."""
+    count, growth = int(round((orbit.end - orbit.start) / orbit.period_s, 6)), 0.0
+    matrix = np.eye(6)
+    for turn in range(count):
+        matrix = orbit._in_frame(orbit.start + turn * orbit.period_s, 1) @ matrix
+        scale = np.abs(matrix).max()
+        matrix, growth = matrix / scale, growth + np.log(scale)
+    return float(np.exp((growth + np.log(np.abs(np.linalg.eigvals(matrix)).max())) / count))
