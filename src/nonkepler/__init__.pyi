@@ -23,6 +23,8 @@ from .dynamics.kepler import propagate_kepler as propagate_kepler
 from .dynamics.systems import EARTH_MOON as EARTH_MOON
 from .dynamics.systems import SUN_EARTH as SUN_EARTH
 from .dynamics.systems import system as system
+from .io.reading import read_orbits as read_orbits
+from .io.reading import read_states as read_states
 from .libration.closing import correct_orbit as correct_orbit
 from .libration.connections import connections as connections
 from .libration.families import Family as Family
@@ -36,6 +38,8 @@ from .libration.named import periodic_orbit as periodic_orbit
 from .libration.orbit import PeriodicOrbit as PeriodicOrbit
 from .libration.regions import zero_velocity_curves as zero_velocity_curves
 from .libration.tubes import tube as tube
+from .missions.checking import check as check
+from .missions.exporting import export as export
 from .missions.pipeline import run as run
 from .missions.result import Result as Result
 from .missions.result import load as load

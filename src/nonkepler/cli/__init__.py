@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nonkepler.cli import missions
+from nonkepler.cli import files, missions
 from nonkepler.cli.console import guarded
 
 app = typer.Typer(
@@ -34,7 +34,7 @@ def _options(
     """Design spacecraft trajectories that are not conics. Every answer is flown again as proof."""
 
 
-_COMMANDS: tuple[Callable[..., None], ...] = (missions.reproduce, missions.run, missions.new)
+_COMMANDS: tuple[Callable[..., None], ...] = (missions.reproduce, missions.run, missions.new, files.check, files.export)
 for command in _COMMANDS:
     app.command()(guarded(command))
 

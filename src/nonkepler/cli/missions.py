@@ -15,13 +15,14 @@ from nonkepler.core import progress
 from nonkepler.core.errors import ConvergenceError
 from nonkepler.core.files import require_writable
 from nonkepler.core.threads import thread_count
-from nonkepler.core.workers import Workers
+from nonkepler.core.workers import Workers, cluster
 from nonkepler.report.wording import flattened, name_and_unit, shown
 
 if TYPE_CHECKING:
     from nonkepler.missions.result import Result
 
 Threads = Annotated[int | None, typer.Option(help="Threads for searches and surveys.  [default: one per core]")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run those on instead.")]
 _CHECKPOINTS = ".checkpoints"
 
 
@@ -32,6 +33,7 @@ def reproduce(
     ),
     list_only: Annotated[bool, typer.Option("--list", help="Name the cases and stop.")] = False,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run the papers' cases, and compare each with what was printed."""
     from nonkepler.missions import cases
@@ -46,9 +48,10 @@ def reproduce(
     failures = {}
     for number, name in enumerate(chosen, 1):
         started, label = time.monotonic(), f"[{number}/{len(chosen)}] {name}"
-        context = Context(workers=Workers(thread_count(threads), checkpoints=out / name / _CHECKPOINTS))
         try:
-            result = _solve_and_save(label, partial(cases.reproduce, name, context), out / name)
+            with cluster(scheduler) as executor:
+                context = Context(workers=Workers(thread_count(threads), executor, out / name / _CHECKPOINTS))
+                result = _solve_and_save(label, partial(cases.reproduce, name, context), out / name)
         except ConvergenceError as error:
             failures[name] = str(error)
             complain(f"{name}: {error}")
@@ -66,14 +69,19 @@ def run(
     mission: Annotated[Path, typer.Argument(metavar="MISSION.toml", help="`nonkepler new CASE` prints one.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: results/MISSION]")] = None,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Solve one mission, fly the answer again, and write its result folder."""
     from nonkepler.missions import pipeline
 
     folder = out or Path("results", mission.stem)
     require_writable(folder)
-    solve = partial(pipeline.run, mission, threads=threads, checkpoints=folder / _CHECKPOINTS)
-    print_result(_solve_and_save(mission.name, solve, folder), folder)
+    with cluster(scheduler) as executor:
+        solve = partial(pipeline.run, mission, threads=threads, executor=executor, checkpoints=folder / _CHECKPOINTS)
+        result = _solve_and_save(mission.name, solve, folder)
+    print_summary(result)
+    say(f"Re-flown to {result.reflight.position_miss_km:.2g} km and {result.reflight.velocity_miss_m_s:.2g} m/s.")
+    say(f"Open {folder / 'report.html'}")
 
 
 def new(case: Annotated[str, typer.Argument(help="`nonkepler reproduce --list` names them.")]) -> None:
@@ -83,14 +91,11 @@ def new(case: Annotated[str, typer.Argument(help="`nonkepler reproduce --list` n
     sys.stdout.write(cases.mission_text(cases.resolve(case)))
 
 
-def print_result(result: "Result", folder: Path) -> None:
+def print_summary(result: "Result") -> None:
     named = ((*name_and_unit(key), value) for key, value in flattened(result.summary))
     print_table((name, f"{shown(value)} {unit}") for name, unit, value in named)
     for remark in result.remarks:
         say(remark)
-    flown = result.reflight
-    say(f"Re-flown to {flown.position_miss_km:.2g} km and {flown.velocity_miss_m_s:.2g} m/s.")
-    say(f"Open {folder / 'report.html'}")
 
 
 def _solve_and_save(label: str, solve: Callable[[], "Result"], folder: Path) -> "Result":

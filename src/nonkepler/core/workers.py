@@ -3,9 +3,9 @@
 import hashlib
 import io
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nonkepler.core import progress
+from nonkepler.core.errors import InputError
 from nonkepler.core.files import write_file
 from nonkepler.core.threads import thread_count
 
@@ -70,3 +71,21 @@ class Workers:
                 return dict(saved)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Executor | None]:
+    """The executor of the Dask scheduler at this address, or None without one."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a scheduler needs Dask; install the extra, as in pip install ".[dask]"') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler = {address!r} cannot be reached: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)

@@ -20,7 +20,7 @@ from nonkepler.core.threads import thread_count
 from nonkepler.core.workers import Workers
 from nonkepler.io.text import read_text
 from nonkepler.missions import kinds, reading
-from nonkepler.missions.reflight import refly
+from nonkepler.missions.reflight import Reflight, refly
 from nonkepler.missions.result import Result, plain
 from nonkepler.missions.schema import Header
 from nonkepler.missions.solution import Context, Solution, has_dates
@@ -88,17 +88,23 @@ def solve(mission: Header, context: Context) -> Solution:
 
 def prove(mission: Header, solution: Solution, comparisons: Sequence[Comparison] = ()) -> Result:
     """The result of a solution that flies and compares as it must; otherwise ConvergenceError."""
+    flown = refly(solution.model, solution.trajectory, solution.limits)
+    return proven(mission.model_dump(), solution, flown, comparisons)
+
+
+def proven(
+    inputs: Mapping[str, Any], solution: Solution, flown: Reflight, comparisons: Sequence[Comparison] = ()
+) -> Result:
     summary = plain(solution.summary)
     for key, value in flattened(summary):
         if isinstance(value, float) and not math.isfinite(value):
             raise ConvergenceError(f"the solver gave {key} = {value}", solution)
-    inputs = mission.model_dump()
     result = Result(
         mission=inputs,
         model=plain(solution.model),
         summary=summary,
         trajectory=solution.trajectory,
-        reflight=refly(solution.model, solution.trajectory, solution.limits),
+        reflight=flown,
         comparisons=tuple(comparisons),
         tables=dict(solution.tables),
         remarks=list(solution.remarks),
