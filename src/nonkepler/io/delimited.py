@@ -90,7 +90,7 @@ def _split(lines: Sequence[str] | Iterator[str], delimiter: str) -> Iterator[lis
 
 
 def read_sheet(text: str, required: Sequence[Sequence[str]], wanted: str) -> Sheet:
-    """The table under the first line that has a column for each group of names. Titles and empty rows are passed over."""
+    """The table under the first line with a column for each group of names, less its empty rows."""
     lines = text.split("\n")
     try:
         for number, line in enumerate(islice(lines, _HEADER_WITHIN)):

@@ -72,7 +72,7 @@ def _sheet(head: str, table: str) -> Sheet:
     lines = []
     for number, line in enumerate(table.split("\n"), len(above)):
         if dated := re.match(r"\s*([-+]?[\d.]+)\s*=", line):
-            records.append({above[heading].strip().lower(): dated[1]})
+            records.append({above[heading].strip().lower(): dated[1], "calendar": line})
             lines.append(number)
         elif records:
             records[-1] |= {key.lower(): value for key, value in _LABELLED.findall(line)}
@@ -109,10 +109,13 @@ def _frame(settings: dict[str, str]) -> str:
 
 
 def _times(sheet: Sheet) -> Floats:
-    """A Julian day is printed to 86 microseconds, so one within that of a whole millisecond is taken to be it."""
+    """From the Julian days, with their last digits from the calendar dates, in which round times are exact."""
     sheet.numbers(0)
     seconds = np.array([float((Decimal(day.replace(",", ".")) - 2_451_545) * 86_400) for day in sheet.texts(0)])
-    seconds = np.where(np.abs(seconds - seconds.round(3)) < 4.4e-5, seconds.round(3), seconds)
+    for row, cells in enumerate(sheet.rows):
+        if clock := re.search(r"\d\d:\d\d:(\d\d\.\d{4})", cells[1]):
+            change = (float(clock[1]) - seconds[row] + 30) % 60 - 30
+            seconds[row] += change if abs(change) < 1e-4 else 0
     if sheet.header[0] in ("jdtdb", "jdct"):
         return seconds
     days = [f"JD {2_451_545 + Decimal(repr(second)) / 86_400}" for second in seconds.tolist()]

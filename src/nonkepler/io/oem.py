@@ -40,9 +40,8 @@ def read_oem(text: str) -> StateFile:
 
 
 def _plain_text(text: str) -> str:
-    """Keywords in capitals and single spaces, line for line."""
-    lines = (" ".join(line.split()) for line in text.split("\n"))
-    return "\n".join(re.sub(r"^[A-Za-z_]+", lambda word: word[0].upper(), line) for line in lines) + "\n"
+    """In capitals and with single spaces, line for line."""
+    return "".join(" ".join(line.split()).upper() + "\n" for line in text.split("\n"))
 
 
 def _plain_xml(text: str) -> str:

@@ -2,6 +2,8 @@
 
 import codecs
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from nonkepler.core.errors import InputError
@@ -27,7 +29,8 @@ def read_text(path: Path, *, limit_mb: int) -> Text:
     """Read UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
     try:
         with path.open("rb") as file:
-            data = file.read(limit_mb * 2**20 + 1)
+            # In blocks, since asking for the limit at once would reserve that much memory.
+            data = b"".join(islice(iter(partial(file.read, 2**18), b""), 4 * limit_mb + 1))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
     if len(data) > limit_mb * 2**20:

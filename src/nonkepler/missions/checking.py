@@ -23,6 +23,7 @@ from nonkepler.dynamics.sampling import coast
 from nonkepler.io.reading import read_any
 from nonkepler.io.states import StateFile
 from nonkepler.libration.orbit import PeriodicOrbit
+from nonkepler.missions.ephemeris_tables import with_perturbations
 from nonkepler.missions.pipeline import proven
 from nonkepler.missions.reflight import Reflight, refly
 from nonkepler.missions.result import Result
@@ -31,7 +32,7 @@ from nonkepler.report.figures import Body, Figure, Panel, Series, curve, project
 from nonkepler.report.libration import orbit_figure
 from nonkepler.solvers.residuals import Break, Residuals, residuals
 
-_PROOF_STEPS = 20
+_PROOF_STEPS = 10
 _MASSLESS_CENTRES = {0: "SUN", 3: "EARTH"}
 
 
@@ -54,7 +55,12 @@ def check(
     least_jump = checks.number("least_jump_km", least_jump_km, above=0)
     progress.report("Reading")
     found = read_any(Path(path), center=center, frame=frame, object_id=object_id)
-    inputs = {"kind": "check", "title": f"Check of {Path(path).name}", "file": Path(path).name, "center": center}
+    inputs: dict[str, Any] = {
+        "kind": "check",
+        "title": f"Check of {Path(path).name}",
+        "file": Path(path).name,
+        "center": center,
+    }
     inputs |= {"frame": frame, "object_id": object_id, "least_burn_m_s": least_burn, "least_jump_km": least_jump}
     progress.report("Flying")
     try:
@@ -95,7 +101,6 @@ def _rows(file: StateFile) -> _Rows:
     kept = ~(again & np.roll(again, -1))
     times, states, again = times[kept], states[kept], again[kept]
     kept = ~(again & (states == np.roll(states, 1, axis=0)).all(axis=1))
-    kept[[0, -1]] &= ~again[[1 % len(again), -1]] | ~kept[[1 % len(again), -1]]
     if len(np.unique(times)) < 2:
         raise InputError("holds a state at only one date, so there is nothing to fly it to; give two or more")
     return _Rows(center.spice_name, times[kept], states[kept], list(dict.fromkeys(remarks)))
@@ -157,7 +162,8 @@ def _check_states(
     # The steps that the proof flies again are spread over the file, and are no longer than most.
     usual = flown[np.diff(times)[flown] <= summary["median_step_s"]]
     chosen = usual[np.unique(np.linspace(0, len(usual) - 1, _PROOF_STEPS).astype(int))]
-    return solution, _proof(record, [coast(model, states[row], (times[row], times[row + 1])) for row in chosen])
+    legs = [coast(model, states[row], (times[row], times[row + 1])) for row in chosen]
+    return solution, _proof(record, [with_perturbations(model, leg) for leg in legs])
 
 
 def _proof(record: ModelRecord, legs: Sequence[Leg]) -> Reflight:

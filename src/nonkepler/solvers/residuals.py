@@ -60,7 +60,7 @@ def residuals(
         t, change = _closest(model, times[row : row + 2], states[row : row + 2], misses[row])
         gap, dv = np.linalg.norm(change.reshape(2, 3), axis=1).tolist()
         # Paths from the two ends of a step cross at its burn, or nearly so if the burn is long and turns.
-        is_burn = gap <= limits[row, 0] + 0.1 * dv * (times[row + 1] - times[row])
+        is_burn = gap <= _STANDS_OUT * background[row, 0] + 0.1 * (least_jump + dv * (times[row + 1] - times[row]))
         if is_burn and breaks and breaks[-1].is_burn and breaks[-1].last == row:
             before = breaks.pop()
             start = float(times[before.first])
@@ -76,8 +76,11 @@ def _background(sizes: Floats, durations: Floats) -> Floats:
     around = np.delete(sliding_window_view(padded, 2 * _NEIGHBOURS + 1, axis=0), _NEIGHBOURS, axis=2)
     with np.errstate(all="ignore"):
         longer = np.maximum(durations[:, None] / around[:, 2], 1)
-        scaled = np.ma.masked_invalid(around[:, :2] * np.stack([longer**2, longer], axis=1))
-    result: Floats = np.ma.median(scaled, axis=2).filled(0.0)
+        scaled = around[:, :2] * np.stack([longer**2, longer], axis=1)
+    known = np.isfinite(scaled)
+    result: Floats = np.nanmedian(
+        np.where(known.any(axis=2, keepdims=True), np.where(known, scaled, np.nan), 0), axis=2
+    )
     return result
 
 
