@@ -1,6 +1,9 @@
 """Trajectories whose form is chosen first, and whose thrust follows from it."""
 
+from nonkepler.shapes.curve import PolarCurve
+from nonkepler.shapes.inverse_polynomial import InversePolynomial
+from nonkepler.shapes.polynomial import PolynomialShape
 from nonkepler.shapes.sinusoid import ExponentialSinusoid
 from nonkepler.shapes.spiral import LogSpiral
 
-__all__ = ["ExponentialSinusoid", "LogSpiral"]
+__all__ = ["ExponentialSinusoid", "InversePolynomial", "LogSpiral", "PolarCurve", "PolynomialShape"]

@@ -1,12 +1,14 @@
-"""The logarithmic spiral (Zheng 2010, sections 2 and 3.1)."""
+"""The logarithmic spiral (Zheng 2010, sections 2 and 3)."""
 
 import math
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from nonkepler._kernels import spiral
+from nonkepler.core import checks
 from nonkepler.core.checks import Floats
 from nonkepler.core.errors import InputError
 from nonkepler.shapes._evaluate import Quantity, common_shape, evaluate, frozen, parameter
@@ -47,6 +49,67 @@ class LogSpiral:
         fields = {name: parameter(name, value, positive=name not in {"q", "theta0"}) for name, value in given.items()}
         common_shape(fields)
         vars(self).update(fields, retrograde=bool(retrograde))
+
+    @classmethod
+    def from_orbit(
+        cls,
+        semi_major_axis: ArrayLike,
+        eccentricity: ArrayLike,
+        true_anomaly: ArrayLike,
+        *,
+        mu: ArrayLike,
+        retrograde: bool = False,
+    ) -> Self:
+        """The one spiral that leaves an ellipse here with no impulse (section 3.2). Periapsis is on the x axis.
+
+        It matches the speed as well as the flight-path angle of eq. 35. At an apsis it is a forced circle.
+        """
+        axis = parameter("semi_major_axis", semi_major_axis, positive=True)
+        e, anomaly = _ellipse(eccentricity, true_anomaly, {"semi_major_axis": axis})
+        sense, k = -1 if np.array_equal(retrograde, True) else 1, 1 + e * np.cos(anomaly)
+        q = e * np.sin(anomaly) / k
+        ratio, radius = np.sqrt(k * (1 + q * q)), axis * (1 - e * e) / k
+        return cls(radius, sense * q, mu=mu, speed_ratio=ratio, theta0=sense * anomaly, retrograde=retrograde)
+
+    @staticmethod
+    def entry_anomalies(eccentricity: float, *, q: float | None = None) -> Floats:
+        """The true anomalies, in (-pi, pi], at which a prograde spiral joins an ellipse with no impulse.
+
+        With no q, those for tangential thrust: the ends of the minor axis. With q, those for thrust at any constant
+        angle: two, one or none as the eccentricity is above, at or below abs(sin(gamma)). A circle has none.
+        """
+        e = float(_ellipse(checks.number("eccentricity", eccentricity), 0.0, {})[0])
+        if q is None:
+            return frozen(np.array([-1, 1]) * math.acos(-e) if e else np.empty(0))
+        if checks.number("q", q) == 0:
+            raise InputError("q = 0 is a circle; give a number above or below 0")
+        gamma = math.atan(q)
+        if (room := e - abs(math.sin(gamma))) < -1e-15 * e:
+            return frozen(np.empty(0))
+        offsets = [0.0] if room <= 1e-15 * e else np.array([-1, 1]) * math.acos(abs(math.sin(gamma)) / e)
+        return frozen(np.sort(math.copysign(math.pi / 2, q) + gamma + np.asarray(offsets)))
+
+    @property
+    def eccentricity(self) -> Floats:
+        """That of the osculating orbit, a constant. So with no impulse a spiral joins only equally eccentric orbits."""
+        return frozen(np.abs(self._eccentricity_vector()))
+
+    @property
+    def true_anomaly(self) -> Floats:
+        """That on the osculating orbit, a constant: the apse line turns with the spacecraft."""
+        return frozen(np.angle(self._eccentricity_vector()))
+
+    def entry_impulse(self, t: ArrayLike, *, eccentricity: ArrayLike = 0.0, true_anomaly: ArrayLike = 0.0) -> Floats:
+        """The Cartesian change of velocity that joins the spiral at time t, along a last axis of 3.
+
+        The orbit that is left passes through that point at this true anomaly, in the spiral's sense. It is a circle by
+        default. To leave the spiral for that orbit, reverse the impulse.
+        """
+        radius, state = self.radius(t), self.state(t)
+        e, anomaly = _ellipse(eccentricity, true_anomaly, {"the spiral at t": radius})
+        k, outward = 1 + e * np.cos(anomaly), (state[..., 0] + 1j * state[..., 1]) / radius
+        orbit = np.sqrt(self.mu / (radius * k)) * (e * np.sin(anomaly) + (-1j if self.retrograde else 1j) * k) * outward
+        return frozen(state[..., 3:] - np.stack([orbit.real, orbit.imag, np.zeros(np.shape(orbit))], axis=-1))
 
     @property
     def thrust_ratio(self) -> Floats:
@@ -102,10 +165,22 @@ class LogSpiral:
         """The largest thrust between two times."""
         return self._evaluate(Quantity.PEAK_ACCELERATION, t0=t0, t1=t1)
 
+    def _eccentricity_vector(self) -> NDArray[np.complex128]:
+        k = self.speed_ratio**2 / (1 + self.q**2)
+        return np.asarray(k - 1 + 1j * k * (-self.q if self.retrograde else self.q))
+
     def _evaluate(self, quantity: Quantity, **arguments: ArrayLike) -> Floats:
         signed_ratio = -self.speed_ratio if self.retrograde else self.speed_ratio
         parameters = (self.r0, self.q, self.mu, self.theta0, signed_ratio)
         return evaluate(spiral.evaluate, quantity, parameters, arguments, _why_infeasible)
+
+
+def _ellipse(eccentricity: ArrayLike, true_anomaly: ArrayLike, others: dict[str, Floats]) -> tuple[Floats, Floats]:
+    e, anomaly = checks.array("eccentricity", eccentricity), checks.array("true_anomaly", true_anomaly)
+    if (outside := e[(e < 0) | (e >= 1)]).size:
+        raise InputError(f"eccentricity = {outside[0]} is not an ellipse's; give 0 or more, and less than 1")
+    common_shape({"eccentricity": e, "true_anomaly": anomaly, **others})
+    return e, anomaly
 
 
 def _why_infeasible(r0: float, q: float, mu: float, theta0: float, signed_ratio: float) -> str:

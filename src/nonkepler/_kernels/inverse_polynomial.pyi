@@ -1,0 +1,6 @@
+from nonkepler.core.checks import Floats
+
+def evaluate(u: Floats, quantity: int, out: Floats, mu: Floats, a: Floats, b: Floats) -> tuple[int, int]: ...
+def solve_time(
+    base: Floats, bump: Floats, mu: float, angle: float, duration: float
+) -> tuple[list[float], float, float]: ...
