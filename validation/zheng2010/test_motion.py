@@ -148,3 +148,15 @@ def test_spiral_is_the_case_k1_zero(flight):
     assert shape.delta_v(0, angle) == close(spiral.delta_v(0, t))
     assert shape.peak_acceleration(0, angle) == close(spiral.peak_acceleration(0, t))
     assert miss(shape.state(angle), LogSpiral(spiral.r0, spiral.q, mu=spiral.mu).state(t)) < 1e-12
+
+
+@equation("zheng2010", 10, 11, 12)
+def test_the_step_to_eq_12_eliminates_thetaddot_and_not_thetadot_as_copy_b_says():
+    rate, spin_up, slope, bend, gravity, a, alpha = sp.symbols("rate spin_up slope bend gravity a alpha")
+    eq_10 = (bend - 1) * rate**2 + slope * spin_up - gravity * (a * sp.sin(alpha) - 1)
+    eq_11 = spin_up + 2 * slope * rate**2 - gravity * a * sp.cos(alpha)
+    combined = sp.expand(slope * eq_11 - eq_10)
+    assert combined.has(rate)
+    assert not combined.has(spin_up)
+    eq_12 = gravity * (a * sp.cos(alpha) * slope - a * sp.sin(alpha) + 1) / (2 * slope**2 - bend + 1)
+    assert sp.simplify(combined.subs(rate**2, eq_12)) == 0

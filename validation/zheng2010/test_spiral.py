@@ -174,3 +174,38 @@ def test_eqs_33_and_34_fail_with_t_under_the_root_or_a_positive_power():
     assert start * under_root ** (-4 / 3) > 3 * FIG_2.thrust(t)  # copy A
     assert FIG_2.r0 * under_root ** (2 / 3) < 0.6 * FIG_2.radius(t)  # copy A
     assert start * (1 + c1(FIG_2) * t) ** (4 / 3) > 10 * FIG_2.thrust(t)  # copy B
+
+
+@equation("zheng2010", 25, 26, 27, 30)
+def test_copy_b_fails_if_its_bar_over_q_scales_as_the_bar_over_v_does():
+    """The paper defines no barred q. Its one bar means over the local circular speed, so that reading is tried."""
+    q, vb, mu, r0 = EXAMPLE.q, EXAMPLE.speed_ratio, EXAMPLE.mu, EXAMPLE.r0
+    r, barred = polar(flown(EXAMPLE, 5).state)[0], q / np.sqrt(mu / r0)
+    for value, holds in [(q, True), (barred, False)]:
+        time = 2 * np.sqrt(1 + q**2) / (3 * np.sqrt(mu) * value * vb) * (r**1.5 - r0**1.5)
+        radius = r0 * (1 + c1(EXAMPLE) * value / q * 5) ** (2 / 3)
+        across = value * vb**2 / (2 * (1 + q**2))
+        errors = np.abs([time / 5 - 1, radius / r - 1, across / steering_from_eq_29()(q, vb, 1)[1] - 1])
+        assert errors.max() < 1e-10 if holds else errors.min() > 0.01
+
+
+@equation("zheng2010", 20)
+def test_the_speed_before_eq_20_of_copy_b_fails_with_a_dot_on_r():
+    state = flown(EXAMPLE, 5).state
+    (r, rdot, rate), speed = polar(state), np.linalg.norm(state[3:])
+    assert [np.hypot(rdot, r * rate), np.sqrt(1 + EXAMPLE.q**2) * r * rate] == close([speed, speed])
+    assert np.hypot(rdot, rdot * rate) < 0.5 * speed
+
+
+@equation("zheng2010", 30)
+@given(spiral_flights())
+def test_q_and_the_thrusts_size_and_angle_are_not_independent(flight):
+    spiral, t = flight
+    q, alpha = spiral.q, spiral.thrust_angle(t)
+    assert spiral.thrust_ratio * ((2 + q**2) * np.cos(alpha) + q * np.sin(alpha)) == close(q)
+
+
+@equation("zheng2010", 30, 33)
+def test_q_alone_does_not_fix_the_thrust_and_a_constant_ratio_is_no_constant_acceleration():
+    assert EXAMPLE.thrust_ratio > 2 * LogSpiral(EXAMPLE.r0, EXAMPLE.q, mu=EXAMPLE.mu).thrust_ratio
+    assert FIG_2.thrust(86400) < FIG_2.thrust(0) / 3
