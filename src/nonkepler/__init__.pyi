@@ -12,8 +12,10 @@ from .dynamics.arcs import Outcome as Outcome
 from .dynamics.arcs import PropagationError as PropagationError
 from .dynamics.cr3bp import CR3BP as CR3BP
 from .dynamics.ephemeris import EphemerisModel as EphemerisModel
+from .dynamics.events import Altitude as Altitude
 from .dynamics.events import Apsis as Apsis
 from .dynamics.events import Distance as Distance
+from .dynamics.events import FlightPathAngle as FlightPathAngle
 from .dynamics.events import Plane as Plane
 from .dynamics.frames import RotatingFrame as RotatingFrame
 from .dynamics.frames import ecliptic_to_j2000 as ecliptic_to_j2000
@@ -36,6 +38,8 @@ from .libration.named import family as family
 from .libration.named import halo as halo
 from .libration.named import periodic_orbit as periodic_orbit
 from .libration.orbit import PeriodicOrbit as PeriodicOrbit
+from .libration.quasi import quasi_orbit as quasi_orbit
+from .libration.quasi_manifolds import quasi_manifold as quasi_manifold
 from .libration.regions import zero_velocity_curves as zero_velocity_curves
 from .libration.tubes import tube as tube
 from .missions.checking import check as check

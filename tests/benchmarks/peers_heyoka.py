@@ -6,25 +6,17 @@ import numpy as np
 import pytest
 from scipy.linalg import solveh_banded
 
+from nonkepler.reference.adapters import heyoka_equations
+
 hy = pytest.importorskip("heyoka", reason="install the heyoka extra to race against it")
 
 IDENTITY = np.eye(6).ravel()
 
 
-def equations(mu):
-    x, y, z, vx, vy, vz = hy.make_vars("x", "y", "z", "vx", "vy", "vz")
-    across = hy.sum([y**2, z**2])
-    pull1 = (1 - mu) * ((x + mu) ** 2 + across) ** -1.5
-    pull2 = mu * ((x + (mu - 1)) ** 2 + across) ** -1.5
-    both = pull1 + pull2
-    ax = hy.sum([x, 2.0 * vy, -pull1 * (x + mu), -pull2 * (x + (mu - 1))])
-    return [(x, vx), (y, vy), (z, vz), (vx, ax), (vy, y - 2.0 * vx - both * y), (vz, -both * z)]
-
-
 @cache
 def integrator(mu, *, stm=False, real=np.float64, compact=False):
     """At heyoka's default tolerance, which like ours is the machine's epsilon."""
-    system = equations(real(mu))
+    system = heyoka_equations(real(mu))
     if stm:
         system = hy.var_ode_sys(system, hy.var_args.vars)
     return hy.taylor_adaptive(system, np.full(6, 0.5, dtype=real), fp_type=real, compact_mode=compact)
@@ -47,7 +39,7 @@ def exact(mu, state, end, *, stm=False):
 
 @cache
 def batch_integrator(mu, width):
-    return hy.taylor_adaptive_batch(equations(mu), np.full((6, width), 0.5))
+    return hy.taylor_adaptive_batch(heyoka_equations(mu), np.full((6, width), 0.5))
 
 
 def fly_batch(stepper, states, end):

@@ -78,7 +78,8 @@ def test_tables_as_people_type_them(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "has no header"),
+        ("", "is empty"),
+        (CSV.replace("vz_km_s", "w"), "line 2: the header has no column vz"),
         (CSV.replace("center: Earth", ""), "give center"),
         (CSV.replace("x_km,y", "x,y"), "column x names no known unit"),
         (CSV.replace("date", "n"), "no column of times"),

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nonkepler.cli import files, missions
+from nonkepler.cli import files, missions, reference
 from nonkepler.cli.console import guarded
 
 app = typer.Typer(
@@ -37,6 +37,7 @@ def _options(
 _COMMANDS: tuple[Callable[..., None], ...] = (missions.reproduce, missions.run, missions.new, files.check, files.export)
 for command in _COMMANDS:
     app.command()(guarded(command))
+app.add_typer(reference.app, name="reference")
 
 
 def main() -> None:

@@ -92,6 +92,7 @@ def _split(lines: Sequence[str] | Iterator[str], delimiter: str) -> Iterator[lis
 def read_sheet(text: str, required: Sequence[Sequence[str]], wanted: str) -> Sheet:
     """The table under the first line with a column for each group of names, less its empty rows."""
     lines = text.split("\n")
+    fault = f"has no header in its first {_HEADER_WITHIN} lines" if text.strip() else "is empty"
     try:
         for number, line in enumerate(islice(lines, _HEADER_WITHIN)):
             for delimiter in _DELIMITERS:
@@ -99,9 +100,12 @@ def read_sheet(text: str, required: Sequence[Sequence[str]], wanted: str) -> She
                 header = [re.sub(r"[^a-z0-9]+", "_", cell.lower()).strip("_") for cell in cells]
                 if all(_find(header, names) for names in required):
                     return _body(lines, number, header, delimiter)
+                lacking = [names[0] for names in required if not _find(header, names)]
+                if len(lacking) <= len(required) / 2:
+                    fault = f"line {number + 1}: the header has no column {', '.join(lacking)}"
     except csv.Error as error:
         raise InputError(f"is not a valid table: {error}") from None
-    raise InputError(f"has no header in its first {_HEADER_WITHIN} lines; give {wanted}")
+    raise InputError(f"{fault}; give {wanted}")
 
 
 def _body(lines: list[str], above: int, header: list[str], delimiter: str) -> Sheet:

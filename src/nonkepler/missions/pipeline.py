@@ -55,7 +55,7 @@ def run(
             reading.parse_toml(text.content), Context(path.parent, workers), [text.remark] if text.remark else []
         )
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}" + f" ({text.remark})" * bool(text.remark)) from None
 
 
 def _run(values: Mapping[str, Any], context: Context, remarks: Sequence[str]) -> Result:

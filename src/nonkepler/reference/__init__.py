@@ -1,0 +1,9 @@
+"""The reference kit: the ledger of the papers, test vectors, scoring, and properties for anyone's code.
+
+`strategies` and `properties` need Hypothesis, and are imported by name.
+"""
+
+from nonkepler.reference.scoring import plot_scores, score_file, score_functions
+from nonkepler.reference.vectors import export_vectors
+
+__all__ = ["export_vectors", "plot_scores", "score_file", "score_functions"]

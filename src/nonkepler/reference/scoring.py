@@ -1,0 +1,164 @@
+"""Grades for answers to the test vectors, from a file or from Python functions."""
+
+import math
+import os
+import re
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nonkepler.core import checks, progress
+from nonkepler.core.checks import Floats
+from nonkepler.core.errors import InputError
+from nonkepler.core.files import write_file
+from nonkepler.io.text import read_text
+from nonkepler.reference.vectors import ANSWERS_MARK, KINDS, VERSION, Vector, vectors
+from nonkepler.report.figures import Figure, Panel, curve
+
+Adapter = Mapping[str, Callable[[Floats], ArrayLike]]
+"""For each kind that an implementation offers, a function from a problem's inputs to its outputs."""
+
+_MOST_DIGITS = 16.0
+_TIMED_S = 0.02
+
+
+@dataclass(frozen=True)
+class Grade:
+    """`fault` says why an answer has no digits at all. `seconds` is the best time, where the answer was timed."""
+
+    id: str
+    kind: str
+    digits: float
+    needed: float
+    fault: str | None = None
+    seconds: float | None = None
+
+    @property
+    def passed(self) -> bool:
+        return self.fault is None and self.digits >= self.needed
+
+
+@dataclass(frozen=True)
+class Score:
+    """`strays` are answers to problems that do not exist."""
+
+    name: str
+    grades: tuple[Grade, ...]
+    strays: tuple[str, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        return not self.strays and all(grade.passed for grade in self.grades)
+
+    def worst(self, count: int = 5) -> list[Grade]:
+        """Those with the least to spare."""
+        return sorted(self.grades, key=lambda grade: (grade.passed, grade.digits - grade.needed))[:count]
+
+
+def score_file(
+    path: str | os.PathLike[str], *, kinds: Iterable[str] | None = None, digits: float | None = None
+) -> Score:
+    """Grade an answers file on every problem, or on those of some kinds.
+
+    digits: ask for no more than this many, for a method that does not aim at full precision.
+    """
+    chosen = _chosen(kinds)
+    lines = [line.partition("#")[0] for line in read_text(Path(path), limit_mb=10).content.split("\n")]
+    head, *rows = [words for line in lines if (words := _words(line))] or [[""]]
+    if head[0].lower() != ANSWERS_MARK or len(head) != 2:
+        raise InputError(f"{path}: is not an answers file; give '{ANSWERS_MARK} {VERSION}' as its first line")
+    if head[1] != str(VERSION):
+        raise InputError(f"{path}: answers version {head[1][:20]} of the vectors; give answers to version {VERSION}")
+    given = defaultdict(list)
+    for name, *values in rows:
+        given[name.lower()].append(values)
+    grades = []
+    for one in chosen:
+        found = given.get(one.id, [])
+        fault = "missing" if not found else f"given {len(found)} times" if len(found) > 1 else None
+        grades.append(_grade(one, digits, [] if fault else found[0], fault))
+    return Score(Path(path).name, tuple(grades), tuple(sorted(set(given) - {one.id for one in vectors()})))
+
+
+def _words(line: str) -> list[str]:
+    """Fortran's exponent D is read too."""
+    first, *rest = re.split(r"[\s;]+" if ";" in line else r"[\s,]+", line.strip(" \t,;"))
+    return [first, *(re.sub(r"(?<=[\d.])[dD]", "e", word).replace(",", ".") for word in rest)] if first else []
+
+
+def score_functions(
+    adapter: Adapter, *, name: str = "", kinds: Iterable[str] | None = None, digits: float | None = None
+) -> Score:
+    """Grade and time functions on the kinds that they offer, or on those named. One that raises fails that problem only."""
+    if not isinstance(adapter, Mapping) or not adapter or not all(map(callable, adapter.values())):
+        raise InputError("adapter is not valid; give a mapping from kinds to functions")
+    functions = {checks.choice("kind", kind, KINDS): function for kind, function in adapter.items()}
+    grades = []
+    for one in progress.track("Scoring", _chosen(kinds or functions)):
+        if one.kind not in functions:
+            grades.append(_grade(one, digits, [], "missing"))
+            continue
+        try:
+            grade = _grade(one, digits, functions[one.kind](one.inputs.copy()))
+            grades.append(grade if grade.fault else replace(grade, seconds=_best_time(functions[one.kind], one.inputs)))
+        except Exception as error:  # whatever the user's code raises is its grade
+            grades.append(_grade(one, digits, [], f"raised {type(error).__name__}: {error}"))
+    return Score(name, tuple(grades))
+
+
+def _best_time(function: Callable[[Floats], ArrayLike], inputs: Floats) -> float:
+    """After the graded call, which has paid for any set-up."""
+    times: list[float] = []
+    while sum(times) < _TIMED_S and len(times) < 100:
+        own, start = inputs.copy(), time.perf_counter()
+        function(own)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _chosen(kinds: Iterable[str] | None) -> list[Vector]:
+    wanted = [checks.choice("kind", kind, KINDS) for kind in kinds or KINDS]
+    return [one for one in vectors() if one.kind in wanted]
+
+
+def _grade(one: Vector, digits: float | None, answer: Any, fault: str | None = None) -> Grade:
+    needed = min(-math.log10(one.tolerance), math.inf if digits is None else checks.number("digits", digits, above=0))
+    if fault is None:
+        try:
+            values = np.array(answer, dtype=float).ravel()
+        except (TypeError, ValueError):
+            fault = "not numbers"
+        else:
+            if values.shape != one.answer.shape:
+                fault = f"has {values.size} values, not {one.answer.size}"
+            elif not np.isfinite(values).all():
+                fault = "not finite"
+    if fault:
+        return Grade(one.id, one.kind, 0.0, needed, fault)
+    with np.errstate(over="ignore"):
+        error = max(float((np.abs(values - one.answer) / one.scale).max()), one.bound, 10**-_MOST_DIGITS)
+    return Grade(one.id, one.kind, max(-math.log10(error), 0.0), needed)
+
+
+def plot_scores(scores: Sequence[Score], path: str | os.PathLike[str]) -> None:
+    """Draw correct digits against time to a PNG file, with a panel for each kind and a dot for each problem."""
+    from nonkepler.report.drawing import png
+
+    panels = []
+    for kind in KINDS:
+        items = []
+        for colour, score in enumerate(scores):
+            if timed := [(1e3 * g.seconds, g.digits) for g in score.grades if g.kind == kind and g.seconds]:
+                times, digits = zip(*timed, strict=True)
+                items.append(curve(times, digits, score.name, "marker", colour=colour))
+        if items:
+            panels.append(Panel(("time (ms)", "correct digits"), items, title=kind, log="x"))
+    if not panels:
+        raise InputError("no answer was timed, so there is nothing to draw; give scores of functions")
+    write_file(Path(path), png(Figure("", panels)))
