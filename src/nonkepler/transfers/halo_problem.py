@@ -1,0 +1,232 @@
+"""The one statement of a two-impulse transfer that every method solves (Li 2009, section 2.3).
+
+A transfer is flown backward from the orbit, and has five controls: the three components of the insertion burn, the
+phase of arrival, and the roll of the departure plane about the line of apsides. It is aimed by the time of its
+periapsis and by its angular momentum, which stay nearly linear in the burn even through a collision; altitude does not.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nonkepler.core.checks import Floats, read_only
+from nonkepler.core.errors import ConvergenceError
+from nonkepler.dynamics.arcs import Batch, Outcome
+from nonkepler.dynamics.events import Apsis, Event
+from nonkepler.dynamics.model import EPSILON, Model
+from nonkepler.solvers.least_squares import Indices, Iterates, correct_many, least_squares
+from nonkepler.solvers.two_level import Constraint
+from nonkepler.transfers.halo_target import Target
+from nonkepler.transfers.halo_transfer import Transfer, body_motion, require_clear
+from nonkepler.transfers.parking import Centre, ParkingOrbit, unit
+
+PHASE, ROLL = 3, 4  # controls, after the burn
+AIM, TILT, COST = slice(3), 3, 4  # values: three misses, the cosine of the inclination, and the cost in m/s
+ROUGH = 1e-9  # the integrator's tolerance in a search
+MAX_STEPS = 3000
+OVERRUN = 1.6  # how many flight times a guess is given to reach its periapsis
+_END_TOL = 1e-6  # of the parking radius, and in radians; the rounding of a 200-day flight leaves little less
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`departure` is a time in the model's units. `minimize` is "total" or "insertion"."""
+
+    target: Target
+    centre: Centre
+    parking: ParkingOrbit
+    departure: float
+    minimize: str = "total"
+    threads: int | None = 1
+
+    @property
+    def model(self) -> Model:
+        return self.target.model
+
+    @property
+    def duration(self) -> float:
+        return self.target.arrival - self.departure
+
+    @cached_property
+    def reach(self) -> float:
+        """The orbit's least distance from the body."""
+        states = self.target.interpolated(np.arange(16) / 16)[0]
+        return float(np.linalg.norm(states[:, :3] - self.centre.position, axis=1).min())
+
+    @property
+    def speed(self) -> float:
+        """A typical speed far from the body."""
+        return math.sqrt(self.centre.gm / self.reach)
+
+    @property
+    def scales(self) -> Floats:
+        """Changes of the controls that matter about equally, and over which a flight is roughly linear."""
+        return np.array([*[0.05 * self.speed] * 3, 0.05 * (self.target.phase is None), 1.0])
+
+    @property
+    def periapsis(self) -> Apsis:
+        return Apsis(self.centre.body, direction=1, within=0.6 * self.reach)
+
+    @property
+    def cosine(self) -> float | None:
+        """Of the inclination asked."""
+        return None if self.parking.inclination_deg is None else math.cos(math.radians(self.parking.inclination_deg))
+
+    @property
+    def start_constraint(self) -> Constraint:
+        parking = self.parking
+        return self.centre.constraint(parking.altitude_km, parking.flight_path_angle_deg, parking.inclination_deg)
+
+    def arrivals(self, controls: Floats) -> tuple[Floats, Floats]:
+        """States before the insertion, and their partials (n, 6, 4) with respect to the burn and the phase."""
+        states, rates = self.target.interpolated(controls[:, PHASE])
+        partials = np.zeros((len(controls), 6, 4))
+        partials[:, 3:, :3], partials[:, :, PHASE] = -np.eye(3), rates
+        states[:, 3:] -= controls[:, :3]
+        return states, partials
+
+    def fly(
+        self, states: Floats, stop: Event, *, stm: bool = False, tol: float = ROUGH, over: float = OVERRUN
+    ) -> Batch:
+        """Backward to an event, for at most `over` flight times."""
+        span = self.target.arrival, self.target.arrival - over * self.duration
+        return self.model.propagate_many(
+            states, span, stm=stm, tol=tol, events=stop, max_steps=MAX_STEPS, threads=self.threads
+        )
+
+    def at_apsis(
+        self, controls: Floats, apsis: Apsis, tol: float, over: float = OVERRUN
+    ) -> tuple[Floats, Floats, Floats]:
+        """Each flight's time and state at an apsis, NaN where it has none, and the partials (n, 7, 4) of (state, t)."""
+        states, by_controls = self.arrivals(controls)
+        flights = self.fly(states, apsis, stm=True, tol=tol, over=over)
+        assert flights.stms is not None
+        good = flights.status == Outcome.EVENT
+        times, ends = np.where(good, flights.final_times, self.departure), flights.final_states
+        rates = self.model.derivative(np.where(good[:, None], ends, self.target.interpolated(np.zeros(1))[0]), times)
+        body = body_motion(self.centre, apsis.body, times)
+        relative, moving = ends - body[:, :6], rates - body[:, 3:]
+        gradient, fixed_time = np.roll(relative, 3, axis=1), flights.stms @ by_controls
+        delay = -(gradient[:, None] @ fixed_time) / np.vecdot(gradient, moving)[:, None, None]
+        partials = np.concatenate([fixed_time + rates[:, :, None] * delay, delay], axis=1)
+        return times, np.where(good[:, None], ends, np.nan), partials
+
+    def evaluate(self, controls: Floats, tol: float = ROUGH) -> tuple[Floats, Floats]:
+        """The five values of each row of controls, and their partials (n, 5, 5), from the transition matrix."""
+        with np.errstate(all="ignore"):
+            times, states, by_controls = self.at_apsis(controls, self.periapsis, tol)
+            given = np.column_stack([states, times - self.departure, controls[:, ROLL]])
+            values, by_given = differentiated(self._values, given)
+        partials = np.concatenate([by_given[:, :, :7] @ by_controls, by_given[:, :, 7:]], axis=2)
+        # A floor of a millimetre a second rounds the cone's tip, where a transfer needs no insertion.
+        size = np.hypot(np.linalg.norm(controls[:, :3], axis=1), 1e-3 / self.centre.speed_m_s)
+        values[:, COST] += size * self.centre.speed_m_s
+        partials[:, COST, :3] += controls[:, :3] / size[:, None] * self.centre.speed_m_s
+        return values, partials
+
+    def _values(self, given: Floats) -> Floats:
+        """From a state at periapsis, its time after the departure, and the roll."""
+        gm, radius = self.centre.gm, self.centre.distance(self.parking.altitude_km)
+        angle = math.radians(self.parking.flight_path_angle_deg)
+        r, v = self.centre.relative(given[..., :6])
+        out, distance = unit(r)
+        north, across = self.plane_axes(out)
+        speed = np.sqrt((v * v).sum(axis=-1) + 2 * gm * (1 / radius - 1 / distance[..., 0]))
+        momentum, wanted, size = np.cross(r, v), radius * speed * math.cos(angle), math.sqrt(2 * gm * radius)
+        # Barker's equation: the climb from periapsis to the burn is short, and nearly a parabola.
+        climb = math.sqrt(2 * (radius * math.cos(angle) ** 2) ** 3 / gm) * (math.tan(angle) + math.tan(angle) ** 3 / 3)
+        circular, roll = math.sqrt(gm / radius), given[..., 7]
+        burn = np.sqrt(speed**2 + circular**2 - 2 * speed * circular * math.cos(angle))
+        values = (
+            (given[..., 6] + climb) * 20 / self.duration,
+            ((momentum * north).sum(axis=-1) - wanted * np.cos(roll)) / size,
+            ((momentum * across).sum(axis=-1) - wanted * np.sin(roll)) / size,
+            np.cos(roll) * (north @ self.centre.pole),
+            burn * self.centre.speed_m_s * (self.minimize == "total"),
+        )
+        return np.stack(values, axis=-1)
+
+    def plane_axes(self, out: Floats) -> tuple[Floats, Floats]:
+        """The normals of the planes through these directions with rolls of 0, the least inclined, and 90 degrees."""
+        north = unit(self.centre.pole - (out @ self.centre.pole)[..., None] * out)[0]
+        return north, np.cross(out, north)
+
+    def rolls(self, states: Floats) -> Floats:
+        """The roll of each state's plane; with an inclination, about the nearest roll that has it."""
+        r, v = self.centre.relative(states)
+        (north, across), momentum = self.plane_axes(unit(r)[0]), np.cross(r, v)
+        rolls: Floats = np.arctan2(np.vecdot(momentum, across), np.vecdot(momentum, north))
+        if self.cosine is None:
+            return rolls
+        cosines = self.cosine / (north @ self.centre.pole)
+        # At a roll of exactly 0 the inclination is stationary, and a corrector could not leave it.
+        return np.copysign(np.arccos(np.where(np.abs(cosines) < 1, cosines, 0.99 * np.sign(cosines))), rolls)
+
+    def rolled(self, controls: Floats) -> Floats:
+        """The controls with the rolls of their own flights."""
+        flights = self.fly(self.arrivals(controls)[0], self.periapsis)
+        return np.column_stack([controls[:, :ROLL], self.rolls(flights.final_states)])
+
+    def misses(self, values: Floats, partials: Floats) -> tuple[Floats, Floats]:
+        """Of `evaluate`'s values, the three or four that must vanish."""
+        rows = 3 if self.cosine is None else 4
+        return (values - (self.cosine or 0) * np.eye(5)[TILT])[:, :rows], partials[:, :rows]
+
+    def correct(self, guesses: Floats, scales: ArrayLike, *, tol: float = ROUGH, trials: int = 60) -> Iterates:
+        """Meet every constraint by the least change of the controls that have a scale."""
+
+        def evaluate(controls: Floats, members: Indices) -> tuple[Floats, Floats]:
+            return self.misses(*self.evaluate(controls, tol))
+
+        return correct_many(evaluate, guesses, scales, tol=max(1e4 * tol, 1e-8), trials=trials, longest=4)
+
+    def aim(self, guesses: Floats, trials: int = 14) -> tuple[Floats, Floats]:
+        """The burns that reach the parking orbit with each guess's phase and roll, and their values; NaN on failure."""
+        latest = np.full((len(guesses), 5), np.nan)
+
+        def evaluate(controls: Floats, members: Indices) -> tuple[Floats, Floats]:
+            latest[members], partials = self.evaluate(controls)
+            return latest[members, AIM], partials[:, AIM]
+
+        if not len(guesses):
+            return guesses, latest
+        found = correct_many(evaluate, guesses, self.scales * [1, 1, 1, 0, 0], tol=1e-3, trials=trials, longest=8)
+        return found.controls, np.where(found.met[:, None], latest, np.nan)
+
+    def finish(self, controls: Floats) -> Transfer:
+        """Nearly right controls as a transfer: on the orbit itself, at full precision, and at the exact time."""
+        phase = float(controls[PHASE] % 1) if self.target.phase is None else self.target.phase
+        exact = replace(self, target=self.target.with_phase(phase))
+        aimed = exact.correct(controls[None], exact.scales, tol=EPSILON, trials=20)
+        if not np.abs(aimed.values).max() < 1e-5:
+            raise ConvergenceError(f"the final correction failed: {aimed.cause(0)}", aimed.controls[0])
+        orbit_state = exact.target.state
+        flight = least_squares(
+            self.model,
+            orbit_state - np.append(np.zeros(3), aimed.controls[0, :3]),
+            (self.target.arrival, self.departure),
+            end=self.start_constraint,
+            tol=_END_TOL,
+        )
+        start = self.model.propagate(flight.state, flight.span).final_state
+        burn = read_only(orbit_state[3:] - flight.state[3:])
+        times = self.departure, self.target.arrival
+        return require_clear(Transfer(exact.target, self.centre, phase, *times, start, flight.state, burn))
+
+    def controls_of(self, transfer: Transfer) -> Floats:
+        """The inverse of `finish`."""
+        periapsis = self.fly(transfer.arrival_state[None], self.periapsis).final_states
+        return np.concatenate([transfer.insertion_burn, [transfer.phase], self.rolls(periapsis)])
+
+    def cost(self, transfer: Transfer) -> float:
+        return transfer.delta_v_m_s if self.minimize == "total" else transfer.insertion_m_s
+
+
+def differentiated(function: Callable[[Floats], Floats], rows: Floats) -> tuple[Floats, Floats]:
+    """A closed-form function of each row, and its partials, exact to rounding by a complex step."""
+    stepped = function(rows[:, None, :] + 1e-30j * np.eye(rows.shape[1]))
+    return stepped[:, 0].real.copy(), 1e30 * stepped.imag.transpose(0, 2, 1)

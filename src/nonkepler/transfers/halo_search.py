@@ -1,0 +1,134 @@
+"""The default method: survey every phase and plane, then optimise from each valley that the survey shows."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from nonkepler.core.checks import Floats
+from nonkepler.core.errors import ConvergenceError
+from nonkepler.transfers.halo_guess import guesses, ranked
+from nonkepler.transfers.halo_moon import swingbys
+from nonkepler.transfers.halo_nlp import programmed
+from nonkepler.transfers.halo_problem import COST, PHASE, ROLL, TILT, Problem
+from nonkepler.transfers.halo_transfer import Transfer
+
+_ROLLS = np.arange(8) * np.pi / 4  # holds the least and the most inclined planes, so no inclination slips through
+_STARTS = 8
+_MARGIN = 3.0  # a start dearer than the cheapest by this many of the burn's scales is not followed
+
+
+def search(problem: Problem) -> list[Transfer]:
+    """The local optima found, the cheapest first."""
+    controls, values = survey(problem)
+    if not len(points := starts(problem, controls, values)):
+        raise _out_of_reach(problem, controls, values)
+    try:
+        return optima(problem, points)
+    except ConvergenceError:
+        if problem.cosine is not None and not _crossings(problem, values).any():
+            raise _out_of_reach(problem, controls, values) from None
+        raise
+
+
+def survey(problem: Problem) -> tuple[Floats, Floats]:
+    """Controls and values, each of shape (n, rolls, 5), of each distinct way to the parking orbit at each phase."""
+    rough = ranked(problem, guesses(problem))
+    # Near a fold only a narrow band of phases has a transfer, and there may be two. So the best guesses are also
+    # tried with the phase free, and from either side.
+    nudges = 2 * problem.scales * np.vstack([np.zeros(5), np.eye(3, 5), -np.eye(3, 5)])
+    free = replace(problem, parking=replace(problem.parking, inclination_deg=None))
+    moved = free.correct((rough[:2, None] + nudges).reshape(-1, 5), problem.scales, trials=25)
+    direct = reached(problem, np.vstack([rough * [1, 1, 1, 1, 0], moved.controls[moved.met]]))
+    controls, values = in_every_plane(problem, np.vstack([direct, reached(problem, swingbys(problem, direct))]))
+    if not np.isfinite(values).any():
+        raise ConvergenceError(
+            f"none of {len(rough)} first guesses could be corrected to the parking orbit; try another flight time"
+            + ("" if problem.target.phase is None else ", or leave the phase free"),
+            rough[0],
+        )
+    return controls, values
+
+
+def reached(problem: Problem, rows: Floats) -> Floats:
+    """The flights to the parking orbit that these guesses lead to, but for those that nearly repeat another."""
+    controls, values = problem.aim(rows, trials=20)
+    keep: list[int] = []
+    for row in np.flatnonzero(np.isfinite(values[:, COST])):
+        if not (np.abs(controls[keep] - controls[row]) <= 0.2 * problem.scales).all(axis=1).any():
+            keep.append(int(row))
+    return controls[keep]
+
+
+def in_every_plane(problem: Problem, controls: Floats) -> tuple[Floats, Floats]:
+    rows = np.repeat(controls, len(_ROLLS), axis=0)
+    rows[:, ROLL] = np.tile(_ROLLS, len(controls))
+    found, values = problem.aim(rows, trials=12)
+    return found.reshape(-1, len(_ROLLS), 5), values.reshape(-1, len(_ROLLS), 5)
+
+
+def _crossings(problem: Problem, values: Floats) -> Floats:
+    """How far toward the next roll the inclination asked lies; 0 where it is not between the two."""
+    here = values[..., TILT] - (problem.cosine or 0)
+    there = np.roll(here, -1, axis=1)
+    return np.divide(here, here - there, out=np.zeros_like(here), where=here * there < 0)
+
+
+def starts(problem: Problem, controls: Floats, values: Floats) -> Floats:
+    """Cheap points of the survey, well apart. With an inclination, they lie between the planes on either side of it."""
+    rows = np.concatenate([controls, values[..., COST:]], axis=-1)
+    if problem.cosine is None:
+        rows = rows[np.isfinite(values[..., COST])]
+        sure = rows[:, -1]
+    else:
+        steps, shares = np.roll(rows, -1, axis=1) - rows, _crossings(problem, values)
+        steps[..., ROLL] %= 2 * np.pi
+        between = (rows + shares[..., None] * steps)[shares > 0]
+        # A plane that falls just short may still lead to the inclination, at a phase between those surveyed.
+        short = np.abs(np.arccos(values[..., TILT]) - math.acos(problem.cosine)) < math.radians(3)
+        rows, sure = np.vstack([between, rows[short]]), between[:, -1]
+    dearest = sure.min(initial=np.inf) + _MARGIN * problem.scales[0] * problem.centre.speed_m_s
+    chosen = np.empty((0, 5))
+    for *point, _ in sorted(rows[rows[:, -1] <= dearest].tolist(), key=lambda row: row[-1]):
+        apart = chosen - point
+        near = np.abs((apart[:, PHASE] + 0.5) % 1 - 0.5) < 0.07
+        near &= np.cos(apart[:, ROLL]) > (-0.1 if problem.cosine is None else 0.8)
+        near &= np.linalg.norm(apart[:, :3], axis=1) < problem.scales[0] + 0.3 * np.linalg.norm(point[:3])
+        if not near.any() and len(chosen) < _STARTS:
+            chosen = np.vstack([chosen, point])
+    return chosen
+
+
+def optima(problem: Problem, points: Floats) -> list[Transfer]:
+    """The distinct transfers that nonlinear programming finds from these starts, the cheapest first."""
+    found, failures = [], []
+    for point in points:
+        try:
+            found.append(programmed(problem, point))
+        except ConvergenceError as error:
+            failures.append(error)
+    transfers, done = [], np.empty((0, 3))
+    for controls, _ in sorted(found, key=lambda optimum: optimum[1]):
+        if not (np.linalg.norm(done - controls[:3], axis=1) < 0.05 * problem.scales[0]).any():
+            try:
+                transfers.append(problem.finish(controls))
+                done = np.vstack([done, controls[:3]])
+            except ConvergenceError as error:
+                failures.append(error)
+    if not transfers:
+        raise ConvergenceError(f"all {len(points)} starts failed; for one, {failures[-1]}", failures[-1].last)
+    return sorted(transfers, key=problem.cost)
+
+
+def _out_of_reach(problem: Problem, controls: Floats, values: Floats) -> ConvergenceError:
+    asked, inclinations = problem.parking.inclination_deg or 0, np.degrees(np.arccos(values[..., TILT].ravel()))
+    row = np.nanargmin(np.abs(inclinations - asked))
+    nearest = inclinations[row]
+    # Rounded away from the value asked, so that the advice can be followed as it stands.
+    advice = math.ceil(10 * nearest + 0.1) / 10 if nearest > asked else math.floor(10 * nearest - 0.1) / 10
+    others = "another date or flight time" + ("" if problem.target.phase is None else ", or a free phase")
+    return ConvergenceError(
+        f"no transfer found has an inclination of {asked:g} degrees: a plane is at least as steep as its periapsis's "
+        f"declination, and the nearest found is {advice:g} degrees; give that, or {others}",
+        controls.reshape(-1, 5)[row],
+    )
