@@ -9,25 +9,37 @@ from nonkepler.core.errors import ConvergenceError
 from nonkepler.transfers.halo_problem import COST, Problem
 
 _FINE = 1e-11
-_RANGE = 3.0  # how far a run may move each control, in its scale; it starts again from a bound
-_RUNS = 8
+_WIDEST = 2.0  # how far a run may move each control, in its scale
+_RUNS = 12
+_SETTLED_M_S = 0.01
 _LOST = 1e3  # stands for the cost and misses of a flight with no periapsis, so that the line search turns back
 
 
 def programmed(problem: Problem, guess: Floats) -> tuple[Floats, float]:
-    """The controls and cost of the local optimum nearest a guess."""
-    feasible = problem.correct(guess[None], problem.scales)
-    if not np.isfinite(feasible.values).all():
-        raise ConvergenceError(f"nonlinear programming failed: {feasible.cause(0)}", guess)
-    controls = feasible.controls[0]
+    """The controls and cost of the local optimum nearest a guess.
+
+    Each run starts from a transfer and keeps to a box about it, which shrinks where the run goes astray, as it does
+    near the Moon. A ConvergenceError's `last` is the cheapest transfer's controls, if there was one.
+    """
+    first = problem.correct(guess[None], problem.scales)
+    if not first.met[0]:
+        raise ConvergenceError(f"nonlinear programming found no feasible start: {first.cause(0)}", first.controls[0])
+    best, reach = first.controls[0], _WIDEST
+    cost = float(problem.evaluate(first.controls)[0][0, COST])
     for _ in range(_RUNS):
-        controls, cost, on_bound = _run(problem, controls)
-        if not on_bound:
-            return controls, cost
-    raise ConvergenceError(f"nonlinear programming failed: the cost still falls at {cost:.1f} m/s", controls)
+        controls, optimal, on_bound = _run(problem, best, reach)
+        restored = problem.correct(controls[None], problem.scales, trials=10)
+        new = float(problem.evaluate(restored.controls)[0][0, COST]) if restored.met[0] else np.inf
+        if new < cost + _SETTLED_M_S:
+            best, cost, gain = restored.controls[0], new, cost - new
+            if optimal and (not on_bound or gain < _SETTLED_M_S):
+                return best, cost
+        reach = min(1.5 * reach, _WIDEST) if optimal and new == cost else reach / 3
+    raise ConvergenceError(f"nonlinear programming has not settled after {_RUNS} runs, at {cost:.1f} m/s", best)
 
 
-def _run(problem: Problem, start: Floats) -> tuple[Floats, float, bool]:
+def _run(problem: Problem, start: Floats, reach: float) -> tuple[Floats, bool, bool]:
+    """The controls at which SLSQP ends, whether it calls them optimal, and whether they lie on the box."""
     from scipy.optimize import minimize
 
     chain = np.diag(problem.scales)[:, problem.scales > 0]
@@ -43,17 +55,14 @@ def _run(problem: Problem, start: Floats) -> tuple[Floats, float, bool]:
         return known[key]
 
     x = np.zeros(chain.shape[1])
-    message = "the constraints leave nothing free"
-    if len(x) > len(at(x)[2]):
-        settings: dict[str, Any] = {
-            "jac": True,
-            "bounds": [(-_RANGE, _RANGE)] * len(x),
-            "constraints": {"type": "eq", "fun": lambda x: at(x)[2], "jac": lambda x: at(x)[3]},
-            "options": {"ftol": 1e-6, "maxiter": 60},
-        }
-        run = minimize(lambda x: at(x)[:2], x, method="SLSQP", **settings)
-        x, message = run.x, run.message.lower()
-    cost, _, misses, _ = at(x)
-    if not (miss := np.abs(misses).max()) < 1e-3:
-        raise ConvergenceError(f"nonlinear programming left a miss of {miss:.3g}: {message}", start + chain @ x)
-    return start + chain @ x, cost * cost_unit, bool(np.abs(x).max() > 0.999 * _RANGE)
+    if len(x) <= len(at(x)[2]):
+        return start, True, False
+    settings: dict[str, Any] = {
+        "fun": lambda x: at(x)[:2],
+        "jac": True,
+        "bounds": [(-reach, reach)] * len(x),
+        "constraints": {"type": "eq", "fun": lambda x: at(x)[2], "jac": lambda x: at(x)[3]},
+        "options": {"ftol": 1e-5, "maxiter": 18},
+    }
+    run = minimize(x0=x, method="SLSQP", **settings)
+    return start + chain @ run.x, bool(run.success), bool(np.abs(run.x).max() > 0.999 * reach)

@@ -182,7 +182,7 @@ class Problem:
         def evaluate(controls: Floats, members: Indices) -> tuple[Floats, Floats]:
             return self.misses(*self.evaluate(controls, tol))
 
-        return correct_many(evaluate, guesses, scales, tol=max(1e4 * tol, 1e-8), trials=trials, longest=4)
+        return correct_many(evaluate, guesses, scales, tol=max(1e5 * tol, 1e-8), trials=trials, longest=4)
 
     def aim(self, guesses: Floats, trials: int = 14) -> tuple[Floats, Floats]:
         """The burns that reach the parking orbit with each guess's phase and roll, and their values; NaN on failure."""
@@ -201,7 +201,7 @@ class Problem:
         """Nearly right controls as a transfer: on the orbit itself, at full precision, and at the exact time."""
         phase = float(controls[PHASE] % 1) if self.target.phase is None else self.target.phase
         exact = replace(self, target=self.target.with_phase(phase))
-        aimed = exact.correct(controls[None], exact.scales, tol=EPSILON, trials=20)
+        aimed = exact.correct(self._shadowing(controls, exact.target.state)[None], exact.scales, tol=EPSILON, trials=20)
         if not np.abs(aimed.values).max() < 1e-5:
             raise ConvergenceError(f"the final correction failed: {aimed.cause(0)}", aimed.controls[0])
         orbit_state = exact.target.state
@@ -216,6 +216,19 @@ class Problem:
         burn = read_only(orbit_state[3:] - flight.state[3:])
         times = self.departure, self.target.arrival
         return require_clear(Transfer(exact.target, self.centre, phase, *times, start, flight.state, burn))
+
+    def _shadowing(self, controls: Floats, orbit_state: Floats) -> Floats:
+        """Controls whose flight from the orbit itself follows that from the interpolated orbit.
+
+        The two orbits are tens of km apart, which would grow to thousands by the time of a pass by the Moon.
+        """
+        start = self.arrivals(controls[None])[0][0]
+        matrix = self.model.propagate(start, (self.target.arrival, self.departure + self.duration / 5), stm=True).stm
+        assert matrix is not None
+        matrix = matrix / np.repeat([self.reach, self.speed], 3)[:, None]
+        gap = orbit_state - np.append(np.zeros(3), controls[:3]) - start
+        result: Floats = controls + np.append(np.linalg.lstsq(matrix[:, 3:], matrix @ gap)[0], [0, 0])
+        return result
 
     def controls_of(self, transfer: Transfer) -> Floats:
         """The inverse of `finish`."""

@@ -14,8 +14,9 @@ from nonkepler.transfers.halo_problem import COST, PHASE, ROLL, TILT, Problem
 from nonkepler.transfers.halo_transfer import Transfer
 
 _ROLLS = np.arange(8) * np.pi / 4  # holds the least and the most inclined planes, so no inclination slips through
+_NEAR_GUESSES = 10
 _STARTS = 8
-_MARGIN = 3.0  # a start dearer than the cheapest by this many of the burn's scales is not followed
+_MARGIN = 2.0  # a start dearer than the cheapest by this many of the burn's scales is not followed
 
 
 def search(problem: Problem) -> list[Transfer]:
@@ -40,7 +41,9 @@ def survey(problem: Problem) -> tuple[Floats, Floats]:
     free = replace(problem, parking=replace(problem.parking, inclination_deg=None))
     moved = free.correct((rough[:2, None] + nudges).reshape(-1, 5), problem.scales, trials=25)
     direct = reached(problem, np.vstack([rough * [1, 1, 1, 1, 0], moved.controls[moved.met]]))
-    controls, values = in_every_plane(problem, np.vstack([direct, reached(problem, swingbys(problem, direct))]))
+    # With the Moon in the way few direct flights may be found, so the guesses themselves are aimed at it too.
+    lunar = reached(problem, swingbys(problem, np.vstack([direct, rough[:_NEAR_GUESSES]])))
+    controls, values = in_every_plane(problem, np.vstack([direct, lunar]))
     if not np.isfinite(values).any():
         raise ConvergenceError(
             f"none of {len(rough)} first guesses could be corrected to the parking orbit; try another flight time"
@@ -61,10 +64,29 @@ def reached(problem: Problem, rows: Floats) -> Floats:
 
 
 def in_every_plane(problem: Problem, controls: Floats) -> tuple[Floats, Floats]:
-    rows = np.repeat(controls, len(_ROLLS), axis=0)
-    rows[:, ROLL] = np.tile(_ROLLS, len(controls))
-    found, values = problem.aim(rows, trials=12)
-    return found.reshape(-1, len(_ROLLS), 5), values.reshape(-1, len(_ROLLS), 5)
+    """Each flight rolled into every plane: into the nearest first, and from there round both ways."""
+    rows, values = np.repeat(controls[:, None], len(_ROLLS), axis=1), np.full((len(controls), len(_ROLLS), 5), np.nan)
+    every, count = np.arange(len(controls)), len(_ROLLS)
+    nearest = np.round(controls[:, ROLL] / _ROLLS[1]).astype(int) % count
+    rows[..., ROLL] = _ROLLS
+    rows[every, nearest], values[every, nearest] = problem.aim(rows[every, nearest])
+    for step in range(1, count // 2 + 1):
+        # With the inclination free, a valley's sides need not be climbed.
+        dearest = np.inf if problem.cosine is not None else _dearest(problem, values[..., COST], 2)
+        flights, sides = np.tile(every, 2), np.repeat([1, -1], len(every))
+        last, new = (nearest[flights] + sides * (step - 1)) % count, (nearest[flights] + sides * step) % count
+        live = values[flights, last, COST] <= dearest
+        if 2 * step == count:
+            live[len(every) :] &= ~live[: len(every)]
+        cells = flights[live], new[live]
+        rows[*cells, :ROLL] = rows[flights[live], last[live], :ROLL]
+        rows[cells], values[cells] = problem.aim(rows[cells], trials=10)
+    return rows, values
+
+
+def _dearest(problem: Problem, costs: Floats, margins: int = 1) -> float:
+    margin = margins * _MARGIN * problem.scales[0] * problem.centre.speed_m_s
+    return float(np.nanmin(np.append(costs, np.inf)) + margin)
 
 
 def _crossings(problem: Problem, values: Floats) -> Floats:
@@ -87,9 +109,8 @@ def starts(problem: Problem, controls: Floats, values: Floats) -> Floats:
         # A plane that falls just short may still lead to the inclination, at a phase between those surveyed.
         short = np.abs(np.arccos(values[..., TILT]) - math.acos(problem.cosine)) < math.radians(3)
         rows, sure = np.vstack([between, rows[short]]), between[:, -1]
-    dearest = sure.min(initial=np.inf) + _MARGIN * problem.scales[0] * problem.centre.speed_m_s
     chosen = np.empty((0, 5))
-    for *point, _ in sorted(rows[rows[:, -1] <= dearest].tolist(), key=lambda row: row[-1]):
+    for *point, _ in sorted(rows[rows[:, -1] <= _dearest(problem, sure)].tolist(), key=lambda row: row[-1]):
         apart = chosen - point
         near = np.abs((apart[:, PHASE] + 0.5) % 1 - 0.5) < 0.07
         near &= np.cos(apart[:, ROLL]) > (-0.1 if problem.cosine is None else 0.8)
@@ -107,6 +128,9 @@ def optima(problem: Problem, points: Floats) -> list[Transfer]:
             found.append(programmed(problem, point))
         except ConvergenceError as error:
             failures.append(error)
+            # A transfer short of its own optimum may still be cheaper than that of another valley.
+            if (own := problem.correct(error.last[None], problem.scales, trials=1)).met[0]:
+                found.append((own.controls[0], problem.evaluate(own.controls)[0][0, COST]))
     transfers, done = [], np.empty((0, 3))
     for controls, _ in sorted(found, key=lambda optimum: optimum[1]):
         if not (np.linalg.norm(done - controls[:3], axis=1) < 0.05 * problem.scales[0]).any():

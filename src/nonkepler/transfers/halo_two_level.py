@@ -88,7 +88,7 @@ def _closed(
         position_tol=1e-10 * problem.reach,
         velocity_tol=1e-5 * problem.speed,
         tol=1e-13,
-        max_iterations=15 if burn is None else 6,
+        max_iterations=25 if burn is None else 6,
     )
     phase, nearest, _ = _nearest(problem, points.states[-1], phase)
     roll = problem.rolls(points.states[:1])

@@ -23,6 +23,7 @@ from nonkepler.transfers.halo import state_problem
 from nonkepler.transfers.halo_study import solve_all
 
 _MOST_CELLS = 20_000
+_AS_GOOD_M_S = 1.0
 
 
 class Mission(EndKeys):
@@ -98,7 +99,8 @@ def _comparison(excess: Floats) -> dict[str, Any]:
     known = excess[np.isfinite(excess)]
     measures: dict[str, Any] = {"least": np.min, "median": np.median, "greatest": np.max} if len(known) else {}
     found = {f"{name}_excess_m_s": measure(known) for name, measure in measures.items()}
-    return found | {"compared": len(known), "not_compared": len(excess) - len(known)}
+    as_good = int((known <= _AS_GOOD_M_S).sum())
+    return found | {"as_good": as_good, "dearer_or_failed": len(excess) - as_good}
 
 
 def _figures(mission: Mission, cells: Arrays) -> list[Figure]:
