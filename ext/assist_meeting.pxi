@@ -7,6 +7,10 @@ include "chebyshev.pxi"
 
 cdef double LEAST_SQUARE = 1e-10  # of k2
 
+# What became of a departure. transfers/assist_leg.py holds the same order.
+cdef enum:
+    OUT_OF_REACH, TOO_MANY_TURNS, MISTIMED, MET
+
 cdef struct Track:
     Chebyshev table
     const double* conic  # an epoch, the state then, and mu; NULL where the table is used
@@ -60,6 +64,44 @@ cdef inline bint depart(const double* row, const Track* target, const Rules* rul
     return place.transverse_speed > 0
 
 
+cdef inline double nearest(double lowest, double highest) noexcept nogil:
+    """The least change of ln(r) that enters a range."""
+    return max(lowest, min(highest, 0.0))
+
+
+cdef inline double largest_k2(const Departure* d, double lowest, double highest) noexcept nogil:
+    """Eqs. 12-14, for a leg that must reach this range of ln(r / r0), or else the radius at which it coasts."""
+    cdef const Sinusoid* s = &d.shape
+    cdef double rise = 0, limit = -1
+    cdef Path path
+    if d.coasting.radius == 0:  # the only sinusoid follows the coast
+        if not plan(s, 1, &d.coasting, &path):
+            return -1
+        s, rise = &path.second, log(path.second.r0 / s.r0)
+    elif d.coasting.radius < INFINITY:
+        limit = k2_limit(s, log(d.coasting.radius / s.r0))
+    if fabs(s.bend) >= 1:
+        return -1
+    limit = max(limit, k2_limit(s, nearest(lowest - rise, highest - rise)))
+    return min(limit, d.rules.most_k2, sqrt(1 - s.bend * s.bend) / fabs(s.slope))
+
+
+cdef int obstacle(const Departure* d, double lowest, double highest) noexcept nogil:
+    """Why a departure may have met nothing, where the target's path spans this range of growth."""
+    cdef double limit = largest_k2(d, lowest, highest), growth = nearest(lowest, highest)
+    cdef Sinusoid s = d.shape
+    cdef int i
+    if not limit >= d.rules.least_k2:
+        return OUT_OF_REACH
+    if d.coasting.radius == 0:
+        return MISTIMED
+    for i in range(8):
+        s.k2 = d.rules.least_k2 + (limit - d.rules.least_k2) * i / 8
+        if min(first_angle(&s, growth), first_angle(&s, log(d.coasting.radius / s.r0))) < d.rules.most_angle:
+            return MISTIMED
+    return TOO_MANY_TURNS
+
+
 cdef bint measure(const Departure* d, Trial* trial, Path* path) noexcept nogil:
     """Moves theta to the target's nearest longitude at that time, and sets both misses. False if there are none."""
     cdef double state[6]
@@ -67,13 +109,13 @@ cdef bint measure(const Departure* d, Trial* trial, Path* path) noexcept nogil:
     trial.theta += remainder(atan2(state[1], state[0]) - d.longitude - trial.theta, 2 * M_PI)
     if isnan(trial.theta) or not plan(&d.shape, sqrt(trial.square), &d.coasting, path):
         return False
-    trial.late = time_at(path, trial.theta) - trial.time
+    trial.late = time_at(path, trial.theta, False) - trial.time
     trial.high = log(place_at(path, trial.theta).radius / hypot(state[0], state[1]))
     return isfinite(trial.late + trial.high)
 
 
 cdef bint settle(const Departure* d, Trial* trial, double time_step, Path* path) noexcept nogil:
-    """Newton's method on both misses, two cells of the grid at most in a step, and within the leg's times."""
+    """Newton's method on both misses, about two cells of the grid at most in a step, and within the leg's times."""
     cdef Trial wider, later
     cdef double a, b, c, e, determinant, d_square, d_time, reach, shrink, square, time
     cdef int stopped = 0, _
@@ -95,7 +137,7 @@ cdef bint settle(const Departure* d, Trial* trial, double time_step, Path* path)
         if not isfinite(d_square + d_time):
             return False
         reach = 4 * d.rules.k2_step * (sqrt(trial.square) + d.rules.k2_step)
-        shrink = 1 / max(1.0, fabs(d_square) / reach, fabs(d_time) / (2 * time_step))
+        shrink = 1 / max(1.0, fabs(d_square) / reach, fabs(d_time) / max(2 * time_step, 0.01 * trial.time))
         square, time = trial.square + shrink * d_square, trial.time + shrink * d_time
         trial.square, trial.time = max(square, LEAST_SQUARE), min(max(time, d.rules.shortest), d.rules.longest)
         stopped += trial.square != square or trial.time != time
@@ -110,7 +152,7 @@ cdef bint describe_meeting(const Departure* d, const Trial* trial, const Path* p
     cdef double c = cos(d.longitude + trial.theta), s = sin(d.longitude + trial.theta)
     m.k2, m.time, m.theta, m.high, m.late = path.first.k2, trial.time, trial.theta, trial.high, trial.late
     m.off, m.on = min(path.off, trial.theta), min(path.on, trial.theta)
-    m.off_time = time_at(path, path.off) if path.off < trial.theta else trial.time
+    m.off_time = time_at(path, path.off, False) if path.off < trial.theta else trial.time
     m.vx, m.vy = end.radial_speed * c - end.transverse_speed * s, end.radial_speed * s + end.transverse_speed * c
     m.delta_v = m.peak = 0
     return (
@@ -132,7 +174,7 @@ def follow(
     out[0] = 0
     return (
         depart(&departure[0], &target, &rules, &d)
-        and (settle(&d, &trial, 0.01 * time, &path) if exact else measure(&d, &trial, &path))
+        and (settle(&d, &trial, 0, &path) if exact else measure(&d, &trial, &path))
         and describe_meeting(&d, &trial, &path, <Meeting*>&out[0])
     )
 

@@ -121,20 +121,6 @@ cdef double since_periapsis(const Path* path, double anomaly) noexcept nogil:
     return q * g[1] + mu * g[3] + (turns * conic_period(path) if turns != 0 else 0)
 
 
-cdef double time_at(const Path* path, double theta) noexcept nogil:
-    """NaN where the path cannot be flown that far."""
-    cdef double time = 0, more = 0
-    if flight_time(&path.first, 0, min(theta, path.off), &time) != OK:
-        return NAN
-    if theta > path.on:
-        return time + path.duration + more if flight_time(&path.second, 0, theta - path.on, &more) == OK else NAN
-    if theta > path.off:
-        if theta >= path.asymptote:
-            return NAN
-        time += since_periapsis(path, path.anomaly + theta - path.off) - since_periapsis(path, path.anomaly)
-    return time
-
-
 cdef inline double rough_time(const Sinusoid* s, double theta) noexcept nogil:
     """The flight time to well within 1%, for a quarter of the work; NaN for a shape too sharp to be sure of that."""
     cdef lanes square[MAX_VECTORS]
@@ -168,6 +154,27 @@ cdef inline double rough_time(const Sinusoid* s, double theta) noexcept nogil:
     for i in range(LANES):
         time += lane(total, i)
     return time * half * s.r0 * sqrt(s.r0 / s.mu)
+
+
+cdef inline double thrust_time(const Sinusoid* s, double theta, bint rough) noexcept nogil:
+    cdef double time = 0
+    if theta == 0:
+        return 0
+    if rough:
+        return rough_time(s, theta)
+    return time if flight_time(s, 0, theta, &time) == OK else NAN
+
+
+cdef inline double time_at(const Path* path, double theta, bint rough) noexcept nogil:
+    """NaN where the path cannot be flown that far, or has no rough time."""
+    cdef double time = thrust_time(&path.first, min(theta, path.off), rough)
+    if theta > path.on:
+        return time + path.duration + thrust_time(&path.second, theta - path.on, rough)
+    if theta > path.off:
+        if theta >= path.asymptote:
+            return NAN
+        time += since_periapsis(path, path.anomaly + theta - path.off) - since_periapsis(path, path.anomaly)
+    return time
 
 
 cdef Place place_at(const Path* path, double theta) noexcept nogil:

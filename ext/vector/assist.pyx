@@ -18,10 +18,6 @@ cdef extern from *:
 cdef enum:
     WIDTH = 64
 
-# What became of a departure. transfers/assist_leg.py holds the same order.
-cdef enum:
-    OUT_OF_REACH, TOO_MANY_TURNS, MISTIMED, MET
-
 cdef struct Columns:
     int count
     double time[WIDTH]
@@ -37,6 +33,7 @@ cdef struct Strip:
     double x[WIDTH]  # of the target, with the departure on the x axis; set only for legs that coast
     double y[WIDTH]
     double lowest, highest  # of growth
+    double k2_step
     int first_row, ready  # rows from first_row to just before `ready` are filled
     Row* rows
 
@@ -47,33 +44,20 @@ cdef struct Found:
     bint out_of_memory
 
 
-cdef inline double row_k2(const Rules* rules, int row) noexcept nogil:
-    return max(row * rules.k2_step, 1e-4)
+cdef inline double k2_step(const Rules* rules, double angle) noexcept nogil:
+    """Finer after many turns, as the shape depends on k2 times the angle."""
+    return rules.k2_step / max(1.0, angle / 6)
 
 
-cdef inline double nearest(double lowest, double highest) noexcept nogil:
-    """The least change of ln(r) that enters a range."""
-    return max(lowest, min(highest, 0.0))
+cdef inline double row_k2(const Strip* strip, int row) noexcept nogil:
+    return max(row * strip.k2_step, 1e-4)
 
 
-cdef inline double largest_k2(const Departure* d, double growth) noexcept nogil:
-    """Eqs. 12-14, for a leg that must reach either this growth or the radius at which it coasts."""
-    cdef const Sinusoid* s = &d.shape
-    cdef double limit = k2_limit(s, growth)
-    if d.coasting.radius == 0:
-        return d.rules.most_k2
-    if fabs(s.bend) >= 1:
-        return -1
-    if d.coasting.radius < INFINITY:
-        limit = max(limit, k2_limit(s, log(d.coasting.radius / s.r0)))
-    return min(limit, d.rules.most_k2, sqrt(1 - s.bend * s.bend) / fabs(s.slope))
-
-
-cdef void fill_rows(Strip* strip, const Rules* rules, int last) noexcept nogil:
+cdef void fill_rows(Strip* strip, int last) noexcept nogil:
     cdef double k2, half, chord
     cdef int j
     while strip.ready <= last:
-        k2 = row_k2(rules, strip.ready)
+        k2 = row_k2(strip, strip.ready)
         for j in range(strip.columns.count):
             half = 0.5 * k2 * strip.columns.theta[j]
             chord = 2 * sin(half) / k2
@@ -103,7 +87,7 @@ cdef void coasting_heights(const Departure* d, const Strip* strip, int row, doub
     cdef double c, s, theta, rise = 0
     cdef Path path
     cdef int j
-    if not plan(&d.shape, row_k2(d.rules, row), &d.coasting, &path) or path.off == INFINITY:
+    if not plan(&d.shape, row_k2(strip, row), &d.coasting, &path) or path.off == INFINITY:
         return
     c, s = path.e * cos(path.off - path.anomaly), path.e * sin(path.off - path.anomaly)
     if path.on < INFINITY:
@@ -157,29 +141,28 @@ cdef inline Trial between(const Trial* a, const Trial* b, double share) noexcept
     return trial
 
 
-cdef inline Trial node(const Departure* d, const Strip* strip, int row, int column, const double* high) noexcept nogil:
+cdef inline Trial node(const Strip* strip, int row, int column, const double* high) noexcept nogil:
     cdef Trial trial
-    trial.square = row_k2(d.rules, row) * row_k2(d.rules, row)
+    trial.square = row_k2(strip, row) * row_k2(strip, row)
     trial.time, trial.theta = strip.columns.time[column], strip.columns.theta[column]
     trial.high, trial.late = high[column], 0
     return trial
 
 
 cdef Trial crossing(
-    const Departure* d, Py_ssize_t number, Trial a, Trial b, double time_step, Found* found
+    const Departure* d, Py_ssize_t number, Trial a, Trial b, double time_step, bint border, Found* found
 ) noexcept nogil:
     """The point on an edge at which the height is zero, with its lateness."""
     cdef Trial trial = between(&a, &b, a.high / (a.high - b.high))
     cdef Path path
     trial.late = NAN
-    if plan(&d.shape, sqrt(trial.square), &d.coasting, &path):
+    if plan(&d.shape, sqrt(trial.square), &d.coasting, &path) and obeys_eq_12(&path, trial.theta):
         # Most crossings are so far off time that a rough figure gives the sign.
-        if trial.theta <= path.off:
-            trial.late = rough_time(&path.first, trial.theta) - trial.time
+        trial.late = time_at(&path, trial.theta, True) - trial.time
         if not fabs(trial.late) > 0.03 * trial.time:
-            trial.late = time_at(&path, trial.theta) - trial.time
+            trial.late = time_at(&path, trial.theta, False) - trial.time
     # Two meetings in one cell, or one on the grid's border, change no sign.
-    if fabs(trial.late) < max(0.25 * time_step, 2e-3 * trial.time):
+    if fabs(trial.late) < max(0.25 * time_step, (0.03 if border else 2e-3) * trial.time):
         keep(d, number, trial, time_step, found)
     return trial
 
@@ -204,14 +187,14 @@ cdef void scan(const Departure* d, Py_ssize_t number, Strip* strip, Found* found
     cdef Trial across[WIDTH]    # and between the two rows
     cdef const Trial* ends[4]
     cdef const double* time = strip.columns.time
-    cdef double limit = largest_k2(d, nearest(strip.lowest, strip.highest))
+    cdef double limit = largest_k2(d, strip.lowest, strip.highest)
     cdef uint64_t signs, last_signs = 0, changes, last_changes = 0, flips, bits
     cdef uint64_t cells = (<uint64_t>1 << (strip.columns.count - 1)) - 1
     cdef int row, last_row, now, j, k, count, a, b
     if not limit >= d.rules.least_k2:
         return
-    last_row = <int>(limit / d.rules.k2_step) + 1
-    fill_rows(strip, d.rules, last_row)
+    last_row = <int>(limit / strip.k2_step) + 1
+    fill_rows(strip, last_row)
     for row in range(strip.first_row, last_row + 1):
         now = row & 1
         signs = heights(d, strip, row, high[now])
@@ -220,8 +203,8 @@ cdef void scan(const Departure* d, Py_ssize_t number, Strip* strip, Found* found
             j = lowest_bit(bits)
             bits &= bits - 1
             along[now][j] = crossing(
-                d, number, node(d, strip, row, j, high[now]), node(d, strip, row, j + 1, high[now]),
-                time[j + 1] - time[j], found,
+                d, number, node(strip, row, j, high[now]), node(strip, row, j + 1, high[now]),
+                time[j + 1] - time[j], row == last_row, found,
             )
         if row > strip.first_row:
             bits = flips = signs ^ last_signs
@@ -230,8 +213,8 @@ cdef void scan(const Departure* d, Py_ssize_t number, Strip* strip, Found* found
                 bits &= bits - 1
                 k = max(j, 1)
                 across[j] = crossing(
-                    d, number, node(d, strip, row - 1, j, high[1 - now]), node(d, strip, row, j, high[now]),
-                    time[k] - time[k - 1], found,
+                    d, number, node(strip, row - 1, j, high[1 - now]), node(strip, row, j, high[now]),
+                    time[k] - time[k - 1], j == 0 or j == strip.columns.count - 1, found,
                 )
             bits = (changes | last_changes | flips) & cells
             while bits:
@@ -285,6 +268,8 @@ cdef bint cut_strip(const Departure* d, const Columns* block, double shift, Stri
             first, last = min(first, j), j
     if last <= first:
         return False
+    strip.k2_step = k2_step(d.rules, min(max(block.theta[first], block.theta[last]) + shift, d.rules.most_angle))
+    strip.first_row = <int>(d.rules.least_k2 / strip.k2_step)
     strip.columns.count, strip.ready = last - first + 1, strip.first_row
     strip.lowest, strip.highest = INFINITY, -INFINITY
     for k in range(strip.columns.count):
@@ -296,22 +281,6 @@ cdef bint cut_strip(const Departure* d, const Columns* block, double shift, Stri
             strip.x[k] = d.shape.r0 * exp(block.growth[j]) * cos(block.theta[j])
             strip.y[k] = d.shape.r0 * exp(block.growth[j]) * sin(block.theta[j])
     return True
-
-
-cdef int obstacle(const Departure* d, double growth) noexcept nogil:
-    """Why a departure may have met nothing, where the target's path is `growth` away at the least."""
-    cdef double limit = largest_k2(d, growth)
-    cdef Sinusoid s = d.shape
-    cdef int i
-    if not limit >= d.rules.least_k2:
-        return OUT_OF_REACH
-    if d.coasting.radius == 0:
-        return MISTIMED
-    for i in range(8):
-        s.k2 = d.rules.least_k2 + (limit - d.rules.least_k2) * i / 8
-        if min(first_angle(&s, growth), first_angle(&s, log(d.coasting.radius / s.r0))) < d.rules.most_angle:
-            return MISTIMED
-    return TOO_MANY_TURNS
 
 
 cdef void from_one_place(
@@ -338,7 +307,7 @@ cdef void from_one_place(
                     if prograde[i]:
                         scan(&group[i], first + i, strip, found)
     for i in range(count):
-        fates[first + i] = obstacle(&group[i], nearest(lowest, highest)) if prograde[i] else OUT_OF_REACH
+        fates[first + i] = obstacle(&group[i], lowest, highest) if prograde[i] else OUT_OF_REACH
     for i in range(found.group, found.count):
         fates[<Py_ssize_t>found.meetings[i].departure] = MET
 
@@ -352,8 +321,7 @@ def meet(tuple track, Rules rules, const double[:, ::1] departures, unsigned cha
     cdef Meeting* copy
     cdef double[:, ::1] rows
     cdef Departure* group = <Departure*>malloc((total + 1) * sizeof(Departure))
-    strip.first_row = <int>(rules.least_k2 / rules.k2_step)
-    strip.rows = <Row*>malloc((<size_t>(rules.most_k2 / rules.k2_step) + 2) * sizeof(Row))
+    strip.rows = <Row*>malloc((<size_t>(rules.most_k2 / k2_step(&rules, rules.most_angle)) + 2) * sizeof(Row))
     try:
         if group == NULL or strip.rows == NULL:
             raise MemoryError

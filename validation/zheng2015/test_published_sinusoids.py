@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import fixed_quad, simpson
 from scipy.optimize import brentq
+from spiceypy import conics
 
 from nonkepler.core.constants import AU_KM, DAY_S, GM_KM3_S2
 from nonkepler.shapes import ExponentialSinusoid
+from nonkepler.shapes.two_point import sinusoids_between
 from validation.marks import equation
 
 # From unitTestExposinsShaping.cpp of Tudat (Delft University of Technology): 20 even steps along its example.
@@ -67,3 +70,54 @@ def test_earth_mars_jupiter_legs_computed_apart_from_this_code(
     assert shape.time_of_flight(0, angle) / DAY_S == pytest.approx(days, rel=3e-7)  # the inputs have eight digits
     assert shape.delta_v(0, angle) == pytest.approx(delta_v_km_s, abs=1e-5)
     assert 1e6 * shape.peak_acceleration(0, angle) == pytest.approx(peak_mm_s2, abs=1e-5)
+
+
+# From the same Tudat test: days from J2000, flight days, extra revolutions, k2, angle swept, delta-v in m/s.
+TUDAT_EARTH_MARS = [
+    (7355, 460, 0, 0.1, 5.999752, 6473.216),
+    (7805, 1580, 0, 0.2, 6.087112, 23574.327),
+    (8255, 580, 0, 0.3, 5.994155, 6243.649),
+    (8055, 900, 1, 0.4, 10.722041, 5961.544),
+    (7605, 3740, 1, 0.5, 8.767526, 21770.325),
+    (7305, 540, 1, 0.6, 7.118626, 6811.805),
+    (7805, 1180, 2, 0.7, 15.321018, 9617.591),
+    (7805, 1180, 2, 0.8, 15.321018, 817409.841),
+    (7805, 1180, 2, 0.9, 15.321018, 15715.010),
+]
+# Its positions of Mars, in km.
+TUDAT_MARS = [
+    (-174601647.947, 175224117.836, 7963454.094),
+    (-170464385.644, -160968704.829, 829051.508),
+    (102393814.958, -183554507.662, -6359421.077),
+    (203835160.438, 52450413.689, -3920522.272),
+    (-247121777.919, 14624931.614, 6385759.140),
+    (-211245894.480, 131531910.836, 7951913.830),
+    *[(181301971.784, 115179066.822, -2053901.905)] * 3,
+]
+
+
+def approximate_earth(days):
+    """The Earth-Moon barycentre from JPL's approximate elements for 3000 BC to 3000 AD (Standish), as Tudat has it."""
+    at_j2000 = np.array([1.00000018, 0.01673163, -0.00054346, 100.46691572, 102.93005885, -5.11260389])
+    per_century = np.array([-0.00000003, -0.00003661, -0.01337178, 35999.37306329, 0.31795260, -0.24123856])
+    a, e, i, longitude, perihelion, node = at_j2000 + per_century * days / 36525
+    turns = np.radians([i, node, perihelion - node, longitude - perihelion])
+    return conics([a * (1 - e) * AU_KM, e, *turns, 0, GM_KM3_S2["sun"]], 0)[:3]
+
+
+@equation("zheng2015", 1, 6, 7)
+@pytest.mark.parametrize(("case", "mars"), list(zip(TUDAT_EARTH_MARS, TUDAT_MARS, strict=True)))
+def test_tudat_earth_mars_transfers(case, mars):
+    """Tudat integrates with 64 Gauss nodes, which errs by 2.3% on the 817 km/s case. The same rule gives its figures."""
+    start, days, revolutions, k2, angle, delta_v_m_s = case
+    (arc,) = sinusoids_between(
+        approximate_earth(start), mars, days * DAY_S, k2=k2, mu=GM_KM3_S2["sun"], revolutions=revolutions
+    )
+
+    def rate(theta):
+        return arc.shape.thrust(theta) / arc.shape.angular_rate(theta)
+
+    assert arc.angle == pytest.approx(angle, abs=1e-6)
+    assert 1000 * fixed_quad(rate, 0, arc.angle, n=64)[0] == pytest.approx(delta_v_m_s, rel=1e-5)
+    theta = np.linspace(0, arc.angle, 100_001)
+    assert arc.delta_v == pytest.approx(simpson(rate(theta), x=theta), rel=1e-6)

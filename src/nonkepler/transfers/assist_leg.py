@@ -20,7 +20,7 @@ from nonkepler.shapes.two_point import SinusoidArc
 from nonkepler.transfers.assist_problem import K2_RANGE, AssistGrid, AssistLeg, k2_range, rules
 from nonkepler.transfers.targets import SUN_GM, Track, track
 
-# The columns of a meeting and the fates of a departure, as ext/assist_meeting.pxi and ext/vector/assist.pyx have them.
+# The columns of a meeting and the fates of a departure, as ext/assist_meeting.pxi has them.
 DEPARTURE, K2, TIME, THETA, OFF, ON, OFF_TIME, DELTA_V, PEAK, VX, VY, HIGH, LATE, COLUMNS = range(14)
 OUT_OF_REACH, TOO_MANY_TURNS, MISTIMED, MET = range(4)
 
