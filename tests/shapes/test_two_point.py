@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 from nonkepler.core.errors import InputError
@@ -26,7 +27,9 @@ def test_each_of_several_solutions_flies_to_the_end_on_time():
     arcs = sinusoids_between(start, end, 16, k2=[0.3, 0.6, 0.7, 0.9], mu=1, revolutions=1)
     assert len(arcs) >= 3
     for arc in arcs:
-        flight = fly(arc.state(0), 16, lambda t, *_, arc=arc: arc.thrust_vector(arc.shape.theta(t)), mu=1)
+        theta = np.linspace(0, arc.angle, 4000)
+        thrust = CubicSpline(arc.shape.time_of_flight(0, theta), arc.thrust_vector(theta))
+        flight = fly(arc.state(0), 16, lambda t, *_, thrust=thrust: thrust(t), mu=1)
         assert flight.state[:3] == pytest.approx(end, abs=1e-8)
         assert flight.delta_v == pytest.approx(arc.delta_v, rel=1e-8)
 

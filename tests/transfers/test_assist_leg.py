@@ -77,7 +77,7 @@ def test_a_planted_leg_is_found_and_every_leg_found_flies(speeds, k2, angle, coa
 def test_the_roots_are_those_of_the_papers_own_scan_of_miss_angles():
     """Steps 4 to 6: for each k2 in turn, the crossings of the projected orbit and their miss angles."""
     orbit = Elements(1.2 * AU_KM, 0.1, 0.2, 1, 2, 0.5)
-    windings, scanned, last = np.linspace(0.05, 1.2, 150), [], None
+    windings, scanned, last = np.linspace(0.42, 0.9, 61), [], None
     for k2 in windings:
         shape = ExponentialSinusoid.from_departure(AU_KM, 0.02 * CIRCULAR, 1.05 * CIRCULAR, k2, mu=MU)
         found = orbit_crossings(shape, orbit, 8 * np.pi)
@@ -87,8 +87,8 @@ def test_the_roots_are_those_of_the_papers_own_scan_of_miss_angles():
                 scanned.append(k2)
         last = found
     leg = AssistLeg(Target.from_elements("target", orbit, 0), (10, 6000), max_revolutions=4)
-    legs = sinusoid_legs(0, leaving(0.02, 1.05), leg, k2=(0.05, 1.2))
-    assert len(scanned) >= 2
+    legs = sinusoid_legs(0, leaving(0.02, 1.05), leg, k2=(0.42, 0.9))
+    assert len(scanned) == len(legs) == 9
     assert all(min(abs(leg.k2 - k2) for leg in legs) < np.diff(windings)[0] for k2 in scanned)
     for leg in legs:
         found = orbit_crossings(leg.shape, orbit, 8 * np.pi)

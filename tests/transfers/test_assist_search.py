@@ -130,7 +130,7 @@ def test_memory_does_not_follow_the_grid():
         tracemalloc.stop()
         return size
 
-    assert peak(0.001) - peak(0.05) < 4 * 360_000  # less than half a float for each launch state
+    assert peak(0.002) - peak(0.04) < 4 * 180_000  # less than half a float for each launch state
 
 
 @pytest.mark.parametrize(

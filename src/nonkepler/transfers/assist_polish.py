@@ -1,7 +1,7 @@
 """Moves a planar route off the search's grid, to a local optimum of the problem's objective, by SLSQP."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -17,8 +17,9 @@ from nonkepler.transfers.assist_route import DIRECTION, EPOCH, TURNS, Routes, ar
 from nonkepler.transfers.targets import Track
 
 _TIME_UNIT_S = 100 * DAY_S
-_K2_UNIT = 0.1
+_SQUARE_UNIT = 0.1  # of k2 squared: in k2 itself the path has no slope near 0, where optima often lie
 _GRID = AssistGrid()  # only its step in k2 matters here, as a bound on Newton's
+_ROUNDS = (8, 30, 40, 60, 100)  # iterations
 _INSIDE = 1e-7  # of a limit: room for the last Newton steps, which make the meetings exact
 
 
@@ -54,26 +55,62 @@ def _judge(problem: AssistProblem, tracks: Sequence[Track], route: Routes) -> tu
     return costs[problem.objective], 1 - np.array(used)
 
 
+def _minimise(
+    figures: Callable[[Floats], tuple[float, Floats, Floats]], lower: Floats, upper: Floats, callback: Any
+) -> Any:
+    """SLSQP from zero, on a cost, misses that must vanish, and room that must not be negative.
+
+    The routes that meet their bodies form a curved valley, along which SLSQP's penalty on the misses allows only tiny
+    steps. So each round adds the misses times their latest multipliers to the cost, which leaves little to penalise.
+    """
+    from scipy.optimize import approx_fprime, minimize
+
+    x = np.zeros(len(lower))
+    multipliers = np.zeros_like(figures(x)[1])
+    options: Any = {
+        "method": "SLSQP",
+        "bounds": list(zip(lower, upper, strict=True)),
+        "constraints": [
+            {"type": "eq", "fun": lambda x: figures(x)[1]},
+            {"type": "ineq", "fun": lambda x: figures(x)[2]},
+        ],
+        "callback": callback,
+    }
+    for iterations in _ROUNDS:
+        outcome = minimize(
+            lambda x, multipliers: figures(x)[0] - multipliers @ figures(x)[1],
+            x,
+            args=(multipliers,),
+            options={"maxiter": iterations, "ftol": 1e-9},
+            **options,
+        )
+        if outcome.success:
+            break
+        x = outcome.x
+        slopes = approx_fprime(x, lambda x: np.hstack(figures(x)))[:, (x > lower + 1e-7) & (x < upper - 1e-7)]
+        binding = np.append(np.ones(len(multipliers), dtype=bool), figures(x)[2] < 1e-4)
+        multipliers = np.linalg.lstsq(slopes[1:][binding].T, slopes[0])[0][: len(multipliers)]
+    return outcome
+
+
 def polish(problem: AssistProblem, tracks: Sequence[Track], seed: Routes) -> Routes:
     """A route no worse than the one in `seed`, within every limit; or else ConvergenceError."""
-    from scipy.optimize import minimize
-
     legs, count = len(problem.legs), seed.choices.shape[1]
-    start = np.concatenate([seed.choices[0], seed.meetings[0][:, [K2, TIME]].ravel()])
-    units = np.array([_TIME_UNIT_S, *np.ones(count - 1), *[_K2_UNIT, _TIME_UNIT_S] * legs])
+    start = np.concatenate([seed.choices[0], (seed.meetings[0][:, [K2, TIME]] ** [2, 1]).ravel()])
+    units = np.array([_TIME_UNIT_S, *np.ones(count - 1), *[_SQUARE_UNIT, _TIME_UNIT_S] * legs])
     limits = [problem.launch, problem.v_inf_km_s, (-math.inf, math.inf), *[(-1, 1)] * (legs - 1)]
     for leg in problem.legs:
-        for ends in (np.array(problem.k2), np.array(leg.flight_days) * DAY_S):
+        for ends in (np.square(problem.k2), np.array(leg.flight_days) * DAY_S):
             limits.append(tuple(ends + _INSIDE * np.ptp(ends) * np.array([1, -1])))
     lower, upper = np.transpose(limits)
 
     def route(x: Floats, *, exact: bool = False) -> Routes | None:
         values = np.clip(start + x * units, lower, upper)
         values[DIRECTION] = math.remainder(values[DIRECTION], math.tau)
-        guesses = np.column_stack([values[count:].reshape(legs, 2), angles])
+        guesses = np.column_stack([values[count:].reshape(legs, 2) ** [0.5, 1], angles])
         return _fly(problem, tracks, values[:count], guesses, exact=exact)
 
-    def follow_angles(x: Any, /) -> None:
+    def follow_angles(x: Floats) -> None:
         if (flown := route(x)) is not None:
             angles[:] = flown.meetings[0, :, THETA]
 
@@ -83,24 +120,11 @@ def polish(problem: AssistProblem, tracks: Sequence[Track], seed: Routes) -> Rou
     @lru_cache(maxsize=4 * len(start))
     def figures(key: bytes) -> tuple[float, Floats, Floats]:
         if (flown := route(np.frombuffer(key))) is None:  # far worse than any route, so that the line search returns
-            return 1e3 * first_cost, np.full(2 * legs, 1e3), np.full_like(first_room, -1e3)
+            return 1e6, np.ones(2 * legs), -np.ones_like(first_room)
         cost, room = _judge(problem, tracks, flown)
         return cost, 10 * (flown.meetings[0][:, [HIGH, LATE]] / [1, 10 * _TIME_UNIT_S]).ravel(), room - _INSIDE
 
-    constraints: Any = [
-        {"type": "eq", "fun": lambda x: figures(x.tobytes())[1]},
-        {"type": "ineq", "fun": lambda x: figures(x.tobytes())[2]},
-    ]
-    bounds: Any = list(zip((lower - start) / units, (upper - start) / units, strict=True))
-    outcome = minimize(  # type: ignore[call-overload]
-        lambda x: figures(x.tobytes())[0],
-        np.zeros(len(start)),
-        method="SLSQP",
-        bounds=bounds,
-        constraints=constraints,
-        callback=follow_angles,
-        options={"maxiter": 300, "ftol": 1e-9},
-    )
+    outcome = _minimise(lambda x: figures(x.tobytes()), (lower - start) / units, (upper - start) / units, follow_angles)
     if not outcome.success:
         raise ConvergenceError(f"SLSQP stopped: {outcome.message}", route(outcome.x))
     if (result := route(outcome.x, exact=True)) is None:
