@@ -1,5 +1,7 @@
 """Problems and independent flights for the gravity-assist tests and benchmarks."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
@@ -39,10 +41,7 @@ def flown(arcs):
 
 
 def legs_of(trajectory, epochs):
-    return [
-        [arc for arc in trajectory.arcs if start < arc.times.mean() < end]
-        for start, end in zip(epochs[:-1], epochs[1:], strict=True)
-    ]
+    return [[arc for arc in trajectory.arcs if start < arc.times.mean() < end] for start, end in pairwise(epochs)]
 
 
 def periapsis_km(v_in, v_out, gm):

@@ -53,7 +53,18 @@ def planted(state, k2, angle, coast_days=0.0, then_angle=0.0):
         ((-0.02, 0.95), 0.4, 3, 300, 2),
         ((0.02, 1.06), 0.5, 0, 150, 3),
     ],
-    ids="out in least-k2 coast coast-a-turn coast-hyperbola coast-in three-arcs three-arcs-in coast-first".split(),
+    ids=[
+        "out",
+        "in",
+        "least-k2",
+        "coast",
+        "coast-a-turn",
+        "coast-hyperbola",
+        "coast-in",
+        "three-arcs",
+        "three-arcs-in",
+        "coast-first",
+    ],
 )
 def test_a_planted_leg_is_found_and_every_leg_found_flies(speeds, k2, angle, coast_days, then_angle):
     target, days, switch_au = planted(leaving(*speeds), k2, angle, coast_days=coast_days, then_angle=then_angle)

@@ -108,7 +108,7 @@ def approximate_earth(days):
 @equation("zheng2015", 1, 6, 7)
 @pytest.mark.parametrize(("case", "mars"), list(zip(TUDAT_EARTH_MARS, TUDAT_MARS, strict=True)))
 def test_tudat_earth_mars_transfers(case, mars):
-    """Tudat integrates with 64 Gauss nodes, which errs by 2.3% on the 817 km/s case. The same rule gives its figures."""
+    """Tudat integrates with 64 Gauss nodes, which errs by 2.3% on the 817 km/s case. That rule gives its figures."""
     start, days, revolutions, k2, angle, delta_v_m_s = case
     (arc,) = sinusoids_between(
         approximate_earth(start), mars, days * DAY_S, k2=k2, mu=GM_KM3_S2["sun"], revolutions=revolutions

@@ -21,7 +21,7 @@ from nonkepler.transfers.targets import SUN_GM, Track
 
 _TOLERANCE = 1e-9
 _INSIDE = 1e-6  # of a limit, so that the solver's own tolerance cannot cross it
-_FIT = np.repeat([1e-2, 1e-8], 3)  # km and km/s: how closely a body's polynomial follows it
+_FIT = np.repeat([1e-2, 1e-7], 3)  # km and km/s: how closely a body's polynomial follows it
 _SPEED_KM_S = 30.0
 _INTERVALS_PER_TURN = 24
 
