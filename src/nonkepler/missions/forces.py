@@ -42,6 +42,18 @@ def _cr3bp(model: Mapping[str, Any]) -> Acceleration:
     return total
 
 
+def _bicircular(model: Mapping[str, Any]) -> Acceleration:
+    """The CR3BP, and the Sun's pull on the spacecraft less its pull on the barycentre."""
+    pair, mass = _cr3bp(model), model["sun_mass"]
+
+    def total(t: float, state: Floats) -> Floats:
+        angle = model["sun_phase"] + model["sun_rate"] * t
+        sun = model["sun_distance"] * np.array([np.cos(angle), np.sin(angle), 0])
+        return pair(t, state) + (_pull(mass, state[:3] - sun) - _pull(mass, -sun))
+
+    return total
+
+
 def _ephemeris(model: Mapping[str, Any]) -> Acceleration:
     """Each body's pull on the spacecraft less its pull on the centre, with a SPICE call for each."""
     from spiceypy import cyice
@@ -67,4 +79,4 @@ def _ephemeris(model: Mapping[str, Any]) -> Acceleration:
     return total
 
 
-_BY_TYPE = {"two-body": _two_body, "cr3bp": _cr3bp, "ephemeris": _ephemeris}
+_BY_TYPE = {"two-body": _two_body, "cr3bp": _cr3bp, "bicircular": _bicircular, "ephemeris": _ephemeris}

@@ -10,6 +10,7 @@ from nonkepler.core.constants import GM_KM3_S2
 from nonkepler.core.errors import InputError
 from nonkepler.core.trajectory import Trajectory
 from nonkepler.core.workers import Workers
+from nonkepler.dynamics.bicircular import Bicircular
 from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.report.figures import Figure
@@ -63,6 +64,11 @@ def two_body_record(body: str, *, frame: str = "orbit plane") -> ModelRecord:
 def cr3bp_record(model: CR3BP) -> ModelRecord:
     length_km, time_s = model._units("a mission")
     return {"type": "cr3bp", "mu": model.mu, "length_km": length_km, "time_s": time_s, "bodies": list(model.bodies)}
+
+
+def bicircular_record(model: Bicircular) -> ModelRecord:
+    sun = {key: getattr(model, key) for key in ("sun_mass", "sun_distance", "sun_rate", "sun_phase")}
+    return {**cr3bp_record(model.system), "type": "bicircular", **sun}
 
 
 def ephemeris_record(model: EphemerisModel) -> ModelRecord:

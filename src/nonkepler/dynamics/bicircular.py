@@ -1,0 +1,74 @@
+"""The bicircular problem: a CR3BP whose barycentre goes round the Sun on a circle in the same plane."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nonkepler import _kernels
+from nonkepler.core import checks
+from nonkepler.core.checks import Floats, read_only
+from nonkepler.core.constants import AU_KM, GM_KM3_S2
+from nonkepler.core.errors import InputError
+from nonkepler.dynamics.cr3bp import CR3BP
+from nonkepler.dynamics.model import Model
+from nonkepler.dynamics.systems import EARTH_MOON
+
+if TYPE_CHECKING:
+    from nonkepler._kernels.flight import Kernel
+
+_SUN = 2
+
+
+@dataclass(frozen=True)
+class Bicircular(Model):
+    """`system` and the Sun, in the frame and units of `system`. The defaults are the Earth, the Moon and the Sun.
+
+    sun_mass, sun_distance: in units of the pair's mass and distance.
+    sun_phase: the Sun's angle from +x at t = 0. It then turns at `sun_rate`.
+
+    The Sun pulls the spacecraft and the pair's barycentre, but does not disturb the pair's circle. Events name a
+    body as in `system`, or "sun".
+    """
+
+    system: CR3BP = EARTH_MOON
+    _: KW_ONLY
+    sun_mass: float = GM_KM3_S2["sun"] / (GM_KM3_S2["earth"] + GM_KM3_S2["moon"])
+    sun_distance: float = AU_KM / EARTH_MOON._units("the Sun's distance")[0]
+    sun_phase: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.system, CR3BP) or "sun" in map(str.casefold, self.system.bodies):
+            raise InputError(f"system = {self.system!r} is not valid; give the CR3BP of a planet and its moon")
+        for name, above in (("sun_mass", -math.inf), ("sun_distance", 1.0), ("sun_phase", -math.inf)):
+            object.__setattr__(self, name, checks.number(name, getattr(self, name), above=above))
+        if self.sun_mass < 0:
+            raise InputError(f"sun_mass = {self.sun_mass:g} is negative; give 0 or more")
+
+    @property
+    def sun_rate(self) -> float:
+        """The Sun's angular rate in the rotating frame, by Kepler's third law: -0.925 for the Earth and Moon."""
+        return math.sqrt((1 + self.sun_mass) / self.sun_distance) / self.sun_distance - 1
+
+    def sun_angle(self, t: ArrayLike) -> Floats:
+        """The Sun's angle from +x at these times. It does not wrap."""
+        return read_only(np.asarray(self.sun_phase + self.sun_rate * checks.array("t", t)))
+
+    def _kernel(self, first: float, last: float) -> "Kernel":
+        sun = self.sun_mass, self.sun_distance, self.sun_rate, self.sun_phase
+        kernel: Kernel = _kernels.bicircular.Kernel(self.system.mu, *sun)
+        return kernel
+
+    def _body_index(self, body: str) -> int:
+        name = checks.choice("body", body, (*self.system.bodies, "sun", "primary", "secondary"))
+        return _SUN if name == "sun" else self.system._body_index(name)
+
+    def _surfaces(self) -> Mapping[str, float]:
+        return self.system._surfaces()
+
+    @property
+    def _gap_limits(self) -> tuple[float, float]:
+        return self.system._gap_limits
