@@ -63,11 +63,12 @@ def _minimise(
     The routes that meet their bodies form a curved valley, along which SLSQP's penalty on the misses allows only tiny
     steps. So each round adds the misses times their latest multipliers to the cost, which leaves little to penalise.
     """
-    from scipy.optimize import approx_fprime, minimize
+    import scipy.optimize
 
+    optimize: Any = scipy.optimize  # its stubs take neither a vector function nor options from a mapping
     x = np.zeros(len(lower))
     multipliers = np.zeros_like(figures(x)[1])
-    options: Any = {
+    options = {
         "method": "SLSQP",
         "bounds": list(zip(lower, upper, strict=True)),
         "constraints": [
@@ -77,7 +78,7 @@ def _minimise(
         "callback": callback,
     }
     for iterations in _ROUNDS:
-        outcome = minimize(
+        outcome = optimize.minimize(
             lambda x, multipliers: figures(x)[0] - multipliers @ figures(x)[1],
             x,
             args=(multipliers,),
@@ -87,7 +88,7 @@ def _minimise(
         if outcome.success:
             break
         x = outcome.x
-        slopes = approx_fprime(x, lambda x: np.hstack(figures(x)))[:, (x > lower + 1e-7) & (x < upper - 1e-7)]
+        slopes = optimize.approx_fprime(x, lambda x: np.hstack(figures(x)))[:, (x > lower + 1e-7) & (x < upper - 1e-7)]
         binding = np.append(np.ones(len(multipliers), dtype=bool), figures(x)[2] < 1e-4)
         multipliers = np.linalg.lstsq(slopes[1:][binding].T, slopes[0])[0][: len(multipliers)]
     return outcome
