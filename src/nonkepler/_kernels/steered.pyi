@@ -1,0 +1,9 @@
+from nonkepler.core.checks import Floats
+
+def fly(
+    craft: Floats, starts: Floats, times: Floats, floors: Floats, tol: float, max_steps: int, out: Floats
+) -> None: ...
+def trace(
+    craft: Floats, start: Floats, duration: float, energy: float, floors: Floats, tol: float, times: Floats
+) -> tuple[int, int]: ...
+def thrust(craft: Floats, states: Floats, out: Floats) -> None: ...
