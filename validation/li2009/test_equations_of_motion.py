@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import nonkepler as nk
 from tests import cr3bp
 from tests.cr3bp import MIRROR, MU, NRHO, calm_states, close, mass_ratios
-from validation.marks import equation
+from validation.marks import equation, statement
 
 spans = st.floats(-0.3, 0.3)
 
@@ -58,6 +58,7 @@ def test_jacobi_constant_is_minus_twice_the_energy(mu, state):
     close(model.jacobi(state), wanted - mu * (1 - mu), 1e-14)
 
 
+@statement("li2009", "five-points")
 @equation("li2009", 2)
 @given(mass_ratios)
 def test_the_five_points_are_at_rest_and_the_potential_is_minus_three_halves_at_l4(mu):

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 import nonkepler as nk
 from tests import cr3bp
 from tests.cr3bp import close, mass_ratios
-from validation.marks import equation
+from validation.marks import equation, statement
 
 motions = st.builds(
     lambda mu, point: nk.LinearMotion(nk.CR3BP(mu), point), mass_ratios, st.sampled_from(["L1", "L2", "L3"])
@@ -22,10 +22,13 @@ def matrix(linear):
     return cr3bp.jacobian(linear.model.mu, linear.equilibrium)
 
 
+@statement("li2009", "five-points", "linear-equations", "lambda-1", "lambda-3", "lambda-5")
+@statement("li2009", "other-eigenvectors", "centre-eigenvectors")
 @equation("li2009", 3)
 @given(motions)
 def test_eigensystem_is_that_of_the_full_equations(linear):
     close(-matrix(linear)[5, 2], linear.c2, 1e-11)
+    assert linear.eigenvalues[0].real > 0
     vectors = linear.eigenvectors / np.abs(linear.eigenvectors).max(axis=0)
     close(matrix(linear) @ vectors, vectors * linear.eigenvalues, 1e-10)
 
@@ -54,7 +57,7 @@ def test_amplitudes_mean_what_the_paper_says(a, t):
     close((L1.state(a, t) - L1.equilibrium)[:3] / L1.gamma, [x, y, z], 1e-12)
 
 
-@equation("li2009", 3)
+@equation("li2009", 3, shows="misprint")
 def test_as_printed_the_time_is_outside_the_cosine_and_z_is_no_oscillation():
     t, frequency = np.linspace(0, 3, 10), L1.rates[2]
     flown = [expm(matrix(L1) * time)[2, 2] for time in t]
@@ -62,12 +65,14 @@ def test_as_printed_the_time_is_outside_the_cosine_and_z_is_no_oscillation():
     assert np.abs(np.cos(frequency) * t - flown).max() > 1
 
 
+@statement("li2009", "lambda-1", "lambda-3", shows="misprint")
 def test_as_printed_the_inner_roots_give_no_eigenvalues():
     c2, true = L1.c2, np.linalg.eigvals(matrix(L1))
     printed = np.sqrt(np.sqrt([9 * c2**2 - 7 * c2 - 2, 9 * c2**2 - 9 * c2 + 2]) / 2) * [1, 1j]
     assert np.abs(printed[:, None] - true).min() > 0.2
 
 
+@statement("li2009", "centre-eigenvectors", shows="misprint")
 def test_as_printed_v3_is_no_eigenvector():
     third = L1.eigenvalues[2]
     ratio = (third**2 + 1 + 2 * L1.c2) / 2
@@ -75,6 +80,7 @@ def test_as_printed_v3_is_no_eigenvector():
     assert np.linalg.norm(matrix(L1) @ vector - third * vector) > np.linalg.norm(vector)
 
 
+@statement("li2009", "linear-equations", shows="misprint")
 def test_as_printed_the_y_equation_lacks_a_dot():
     local = L1.state([0, 0, 1, 1, 0, 0]) - L1.equilibrium
     rest = 2 * local[3] + (L1.c2 - 1) * local[1]
@@ -88,6 +94,7 @@ def test_sun_earth_l1_constants():
     close(L1.slopes, [-0.534574, 3.229268], 1e-6)
 
 
+@statement("li2009", "sign-rule", "fig-1", "fig-2")
 @equation("li2009", 3)
 @pytest.mark.parametrize("point", ["L1", "L2", "L3"])
 @pytest.mark.parametrize(

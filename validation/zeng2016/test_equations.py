@@ -21,7 +21,7 @@ from nonkepler.transfers.rendezvous import (
 )
 from nonkepler.transfers.rendezvous_polynomial import tanh_guess
 from validation.flight import fly, miss
-from validation.marks import equation
+from validation.marks import equation, statement
 
 DU_KM = 6378.137
 M_S2 = 398600.4418e3 / DU_KM**2  # in one DU/TU^2
@@ -61,6 +61,7 @@ def at_degree_7(problem):
     return failure.value.last
 
 
+@statement("zeng2016", "eight-unknowns")
 @equation("zeng2016", 1, 11, 12, 13)
 def test_the_ends_fix_the_first_two_and_last_two_coefficients():
     assert ANY.degrees == (5, 6)
@@ -75,7 +76,7 @@ def test_the_ends_fix_the_first_two_and_last_two_coefficients():
     assert [ANY.radius(4), ANY.theta(4), ANY.radial_rate(4), ANY.angular_rate(4)] == pytest.approx(END, rel=1e-12)
 
 
-@equation("zeng2016", 13)
+@equation("zeng2016", 13, shows="misprint")
 def test_eq_13_fails_with_the_radius_copied_from_eq_12():
     known = Polynomial(ANY.powers()[1][:-2])
     last = np.linalg.solve([[4**5, 4**6], [5 * 4**5, 6 * 4**6]], [END[0] - known(4), 4 * (END[2] - known.deriv()(4))])
@@ -104,6 +105,7 @@ def test_thrust_angle_and_residual_of_any_polynomials():
     assert ANY.residual(TIMES) == pytest.approx(eq_7)
 
 
+@equation("zeng2016", 3, shows="misprint")
 @equation("zeng2016", 3)
 def test_eq_3_fails_with_n_1_for_thrust_along_the_velocity():
     shape = solved(TABLE_1).shape
@@ -112,6 +114,7 @@ def test_eq_3_fails_with_n_1_for_thrust_along_the_velocity():
     assert np.linalg.norm(flown(shape, sign=-1).state[:3]) < TABLE_1.r0  # n = 1 lowers the orbit
 
 
+@equation("zeng2016", 5, shows="misprint")
 @equation("zeng2016", 5)
 def test_the_first_line_of_eq_5_fails_without_r_thetaddot():
     shape, t, step = solved(TABLE_1).shape, np.linspace(1, 12, 12), 1e-4
@@ -133,6 +136,7 @@ def test_the_raised_degree_flies_under_the_cap():
     assert DU_KM * abs(complex(*end.state[:2]) - 1.5234 * np.exp(9.831j)) < 0.1
 
 
+@equation("zeng2016", 8, 10, 14, shows="misprint")
 @equation("zeng2016", 8, 10, 14)
 def test_eqs_8_10_and_14_fail_without_bars_when_lowering():
     shape, t = inverse_polynomial_rendezvous(LOWERING).shape, np.linspace(0, 9.831, 2001)
@@ -184,7 +188,7 @@ def test_the_cubic_guess_is_fixed_by_the_ends():
     )
 
 
-@equation("zeng2016", 17)
+@equation("zeng2016", 17, shows="contradiction")
 def test_eq_17_is_neither_necessary_nor_sufficient():
     periods = 2 * np.pi * np.array([1.05, 1.5234]) ** 1.5
     assert TABLE_1.advised_durations == pytest.approx(periods * 9.831 / (2 * np.pi))
@@ -202,7 +206,7 @@ def test_eq_17_is_neither_necessary_nor_sufficient():
         polynomial_rendezvous(inside)
 
 
-@equation("zeng2016", 18)
+@equation("zeng2016", 18, shows="contradiction")
 def test_eq_18_needs_bars_when_lowering_and_is_no_bound():
     def printed(p):
         return (p.r0**-0.5 - p.rf**-0.5) / p.max_acceleration * np.sqrt(8 / (p.r0 + p.rf) ** 3)

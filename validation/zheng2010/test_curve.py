@@ -34,7 +34,7 @@ def assert_same(curve, shape, start, end):
         assert getattr(curve, name)(end, start) == pytest.approx(getattr(shape, name)(end, start), rel=1e-9), name
 
 
-@equation("zheng2010", 1, 13, 36)
+@equation("zheng2010", 1, 2, 3, 4, 5, 6, 7, 9, 10, 11, 12, 13, 36)
 @settings(max_examples=12)
 @given(sinusoids() | sinusoids(generalised=True), angles())
 def test_sinusoids_obey_the_basic_equation(shape, start):

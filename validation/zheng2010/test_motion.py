@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from nonkepler.shapes import ExponentialSinusoid, LogSpiral
 from validation.flight import fly, miss
-from validation.marks import equation
+from validation.marks import equation, statement
 from validation.strategies import angles, sinusoids, spiral_flights
 
 EXAMPLE = ExponentialSinusoid(1.2, 0.5, 0.7, 0.3, mu=1.5, q=0.1)
@@ -105,7 +105,7 @@ def test_basic_equation_with_thrust_along_and_across_the_path(shape, theta, flig
     assert_basic_equation(*flight, flight[0].q ** 2)
 
 
-@equation("zheng2010", 2)
+@equation("zheng2010", 2, shows="misprint")
 def test_eq_2_fails_without_the_dot_on_r():
     d = derived(EXAMPLE, 1)
     assert abs(2 * d.r * d.rate + d.r * d.spin_up - EXAMPLE.thrust(1) * np.cos(EXAMPLE.thrust_angle(1))) > 0.1
@@ -116,7 +116,7 @@ def test_eq_4_of_copy_a_fails_without_the_dot_on_r():
     assert abs(EXAMPLE.radius(1) - derived(EXAMPLE, 1).r1 * EXAMPLE.angular_rate(1)) > 0.1
 
 
-@equation("zheng2010", 5)
+@equation("zheng2010", 5, shows="misprint")
 @pytest.mark.parametrize("printed", ["r1", "r"], ids=["copy A", "copy B"])
 def test_eq_5_fails_with_another_symbol_for_rdot(printed):
     d, rate = derived(EXAMPLE, 1), EXAMPLE.angular_rate(1)
@@ -138,6 +138,7 @@ def test_generalised_sinusoid_is_flown_by_its_thrust_history(shape, angle):
     assert miss(end.state, shape.state(angle)) < 1e-10
 
 
+@statement("zheng2010", "spiral-is-k1-zero")
 @equation("zheng2010", 36)
 @given(spiral_flights(tangential=True, prograde=True))
 def test_spiral_is_the_case_k1_zero(flight):

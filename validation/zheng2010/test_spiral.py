@@ -13,7 +13,7 @@ from hypothesis import given
 from nonkepler.core.constants import RADIUS_KM
 from nonkepler.shapes import LogSpiral
 from validation.flight import fly, miss, steered, tangential
-from validation.marks import equation
+from validation.marks import equation, statement
 from validation.strategies import spiral_flights
 
 EXAMPLE = LogSpiral(1.5, 0.3, mu=2, speed_ratio=0.8)
@@ -108,7 +108,7 @@ def test_steering_follows_from_the_equations_of_motion(flight):
     assert spiral.thrust_ratio * np.array([np.sin(alpha), np.cos(alpha)]) == close(expected)
 
 
-@equation("zheng2010", 31, 32, 33, 34)
+@equation("zheng2010", 8, 31, 32, 33, 34)
 @given(spiral_flights(tangential=True, prograde=True))
 def test_tangential_thrust_which_brakes_for_negative_q(flight):
     spiral, t = flight
@@ -120,6 +120,7 @@ def test_tangential_thrust_which_brakes_for_negative_q(flight):
     assert [r, spiral.radius(t)] == close([spiral.r0 * (1 + c1(spiral) * t) ** (2 / 3)] * 2)
 
 
+@statement("zheng2010", "fig-2")
 @equation("zheng2010", 33, 34)
 @pytest.mark.parametrize(
     ("t", "altitude_km", "thrust_m_s2", "theta"),
@@ -146,7 +147,7 @@ def test_fig_2_flown_for_a_day():
     assert 1000 * np.linalg.norm(entry) == pytest.approx(75.457703, abs=5e-7)
 
 
-@equation("zheng2010", 20, 22)
+@equation("zheng2010", 20, 22, shows="misprint")
 def test_eqs_20_and_22_fail_with_thetadot_outside_the_root():
     r, q = EXAMPLE.radius(5), EXAMPLE.q
     printed = np.sqrt(r**3 / EXAMPLE.mu) * EXAMPLE.angular_rate(5) ** 2
@@ -154,12 +155,12 @@ def test_eqs_20_and_22_fail_with_thetadot_outside_the_root():
     assert q / np.sqrt(r / EXAMPLE.r0) * printed < 0.5 * EXAMPLE.radial_rate(5) * np.sqrt(EXAMPLE.r0 / EXAMPLE.mu)
 
 
-@equation("zheng2010", 22)
+@equation("zheng2010", 22, shows="misprint")
 def test_eq_22_of_copy_b_fails_without_z():
     assert EXAMPLE.q * EXAMPLE.angular_rate(5) < 0.7 * EXAMPLE.radial_rate(5) / EXAMPLE.r0
 
 
-@equation("zheng2010", 30)
+@equation("zheng2010", 30, shows="misprint")
 def test_eq_30_leaves_the_spiral_unless_the_speed_ratio_is_squared():
     q, vb = EXAMPLE.q, EXAMPLE.speed_ratio
     radial, transverse = 1 - (2 + q**2) * vb / (2 * (1 + q**2)), q * vb**2 / (2 * (1 + q**2))
@@ -167,7 +168,8 @@ def test_eq_30_leaves_the_spiral_unless_the_speed_ratio_is_squared():
     assert miss(fly(EXAMPLE.state(0), 5, printed, mu=EXAMPLE.mu).state, EXAMPLE.state(5)) > 0.1
 
 
-@equation("zheng2010", 33, 34)
+@equation("zheng2010", 33, shows="misprint")
+@equation("zheng2010", 34)
 def test_eqs_33_and_34_fail_with_t_under_the_root_or_a_positive_power():
     t, start = 86400, FIG_2.thrust(0)
     under_root = 1 + c1(FIG_2) * np.sqrt(t)
@@ -197,6 +199,7 @@ def test_the_speed_before_eq_20_of_copy_b_fails_with_a_dot_on_r():
     assert np.hypot(rdot, rdot * rate) < 0.5 * speed
 
 
+@statement("zheng2010", "free-parameters", shows="contradiction")
 @equation("zheng2010", 30)
 @given(spiral_flights())
 def test_q_and_the_thrusts_size_and_angle_are_not_independent(flight):
@@ -205,7 +208,21 @@ def test_q_and_the_thrusts_size_and_angle_are_not_independent(flight):
     assert spiral.thrust_ratio * ((2 + q**2) * np.cos(alpha) + q * np.sin(alpha)) == close(q)
 
 
+@statement("zheng2010", "q-fixes-thrust", shows="contradiction")
 @equation("zheng2010", 30, 33)
 def test_q_alone_does_not_fix_the_thrust_and_a_constant_ratio_is_no_constant_acceleration():
     assert EXAMPLE.thrust_ratio > 2 * LogSpiral(EXAMPLE.r0, EXAMPLE.q, mu=EXAMPLE.mu).thrust_ratio
     assert FIG_2.thrust(86400) < FIG_2.thrust(0) / 3
+
+
+@equation("zheng2010", 25, 26, 27, 28, 33)
+@pytest.mark.parametrize(("q", "radius"), [(0.3, 2.6), (-0.3, 1.1), (-0.3, 0.6)])
+def test_flight_time_delta_v_and_peak_thrust_over_a_later_span(q, radius):
+    spiral = LogSpiral(1.5, q, mu=2, speed_ratio=0.8, theta0=0.4)
+    t = spiral.flight_time(radius)
+    early, late = flown(spiral, t / 3), flown(spiral, t)
+    assert polar(late.state)[0] == close(radius)
+    assert spiral.theta([0, t]) == close([0.4, 0.4 + late.angle])
+    assert spiral.delta_v(t / 3, t) == close(late.delta_v - early.delta_v)
+    nearest = min(polar(early.state)[0], radius)
+    assert spiral.peak_acceleration(t / 3, t) == close(spiral.thrust_ratio * spiral.mu / nearest**2)

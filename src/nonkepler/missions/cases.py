@@ -79,7 +79,8 @@ def reproduce(name: str, context: Context | None = None) -> Result:
 
 
 def write_index(folder: Path, failures: Mapping[str, str]) -> Path:
-    """index.html, for every case that has a result in the folder or has just failed with the given cause."""
+    """index.html, for each case that has a result in the folder or has just failed with a cause; and ledger.html."""
+    from nonkepler.report.ledger import ledger_page
     from nonkepler.report.pages import render
 
     rows = []
@@ -96,5 +97,7 @@ def write_index(folder: Path, failures: Mapping[str, str]) -> Path:
         row["verdicts"] = Counter(comparison["verdict"] for comparison in document["comparisons"])
         row["miss_km"] = document["reflight"]["position_miss_km"]
         rows.append(row | {"failures": document["failures"], "report": f"{name}/report.html"})
+    reports = {row["name"] for row in rows if not row["failures"]}
+    write_file(folder / "ledger.html", ledger_page(reports, MEANINGS).encode())
     write_file(folder / "index.html", render("index.html", rows=rows, meanings=MEANINGS).encode())
     return folder / "index.html"

@@ -1,0 +1,138 @@
+"""The ledger's rows, from what the papers print, the checks that passed, and the cases' comparisons."""
+
+import hashlib
+import importlib
+import json
+import tomllib
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from nonkepler.missions import cases
+from validation.ledger.code import ROOT
+from validation.ledger.printed import KINDS, inventory
+from validation.marks import EQUATION_COUNTS
+
+CASE_CHECK = "tests/missions/test_cases.py::test_case_flies_and_has_the_verdicts_expected[{}]"
+GRAVEST_FIRST = ("contradicted", "corrected", "undetermined", "calibrated", "reproduced")
+
+
+@dataclass(frozen=True)
+class Mark:
+    check: str
+    paper: str
+    key: str
+    shows: str
+
+
+def marks():
+    """Those of every test that a plain run includes, whichever tests this process has selected."""
+    found = []
+    for path in sorted(path for paper in EQUATION_COUNTS for path in (ROOT / "validation" / paper).glob("test_*.py")):
+        file = path.relative_to(ROOT)
+        for name, test in vars(importlib.import_module(".".join(file.with_suffix("").parts))).items():
+            own = getattr(test, "pytestmark", []) if name.startswith("test_") else []
+            if not any(mark.name == "slow" for mark in own):
+                found += [
+                    Mark(f"{file.as_posix()}::{name}", mark.args[0], key, mark.kwargs["shows"])
+                    for mark in own
+                    if mark.name == "ledger"
+                    for key in mark.args[1:]
+                ]
+    return found
+
+
+def fingerprint(case):
+    """Changes with the case's inputs or printed values, but not with the comments on them."""
+    parsed = [tomllib.loads(cases.mission_text(case)), cases.expectations(case).model_dump(exclude_defaults=True)]
+    return hashlib.sha256(json.dumps(parsed, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+def verdict(shown, compared):
+    """What the passing checks and the comparisons earn between them: the gravest, or None if they earn nothing."""
+    earned = set(compared)
+    if "contradiction" in shown:
+        earned.add("contradicted")
+    if "holds" in shown:
+        earned.add("corrected" if "misprint" in shown else "reproduced")
+    elif "misprint" in shown and not earned & {"corrected", "contradicted"}:
+        return None
+    return next((one for one in GRAVEST_FIRST if one in earned), None)
+
+
+def build(passed, results):
+    """The rows, and a sentence for each fault. `results` holds each case's comparisons, as result.json does."""
+    entries, faults = inventory(), []
+    faults += [f"{m.check} marks {m.paper} {m.key}, which is no row" for m in passed if (m.paper, m.key) not in entries]
+    compared = _share_out(entries, results, faults)
+    rows = []
+    for (paper, key), entry in entries.items():
+        own, comparisons = [mark for mark in passed if (mark.paper, mark.key) == (paper, key)], compared[paper, key]
+        own_cases = list(dict.fromkeys(comparison["case"] for comparison in comparisons))
+        row = {"paper": paper} | {field: entry[field] for field in ("kind", "number", "name", "printed")}
+        row["verdict"] = verdict({mark.shows for mark in own}, [comparison["verdict"] for comparison in comparisons])
+        row["ours"] = entry.get("ours") or _ours(row, comparisons)
+        row["note"] = entry.get("note", "")
+        row["code"] = entry.get("code") or list(dict.fromkeys(path for case in own_cases for path in _code(case)))
+        row["checks"] = [*dict.fromkeys(mark.check for mark in own), *map(CASE_CHECK.format, own_cases)]
+        row["printed_fails_in"] = list(dict.fromkeys(mark.check for mark in own if mark.shows != "holds"))
+        row["comparisons"] = comparisons
+        rows.append(row)
+        label, wrong = f"{paper} {entry['kind']} {key}", row["verdict"] in ("corrected", "contradicted")
+        if row["verdict"] is None:
+            faults.append(f"{label} has no check that earns a verdict")
+        elif "ours" in entry and not wrong:
+            faults.append(f"{label} states a correction, but no check shows the printed form failing")
+        elif wrong and "ours" not in entry and (entry["kind"] == "equation" or not comparisons):
+            faults.append(f"{label} fails as printed, but states no correction")
+    order = list(EQUATION_COUNTS)
+    return sorted(rows, key=lambda row: (order.index(row["paper"]), KINDS.index(row["kind"]), row["number"])), faults
+
+
+def _share_out(entries, results, faults):
+    """Each comparison goes to the entries that name it; or else to its equation or figure; or else is a new claim."""
+    compared, matched = {row: [] for row in entries}, set()
+    patterns = [(row, pattern) for row, entry in entries.items() for pattern in entry.get("comparisons", [])]
+    for case in sorted(results):
+        expected = cases.expectations(case)
+        for printed, result in zip(expected.compare, results[case], strict=True):
+            paper, label = expected.paper, f"{case}: {printed.name}"
+            naming = [(row, pattern) for row, pattern in patterns if row[0] == paper and fnmatchcase(label, pattern)]
+            matched.update(naming)
+            place = (paper, str(printed.equation) if printed.equation else f"fig-{printed.figure}")
+            if not naming and place not in entries:
+                place = (paper, label)
+                number = 1 + sum(row[0] == paper and entry["kind"] == "claim" for row, entry in entries.items())
+                value = f"{printed.relation.strip('=')} {printed.printed:.10g}".strip()
+                entries[place] = {"kind": "claim", "number": number, "name": printed.name, "printed": value}
+            fields = {key: result[key] for key in ("name", "relation", "printed", "computed", "tolerance")}
+            fields |= {"computed": float(f"{result['computed']:.8g}"), "verdict": result["verdict"]}
+            for row in dict.fromkeys(row for row, _ in naming) or [place]:
+                compared.setdefault(row, []).append({"case": case} | fields | {"reason": result["reason"]})
+    faults += [f"{' '.join(row)}: no comparison is {name!r}" for row, name in patterns if (row, name) not in matched]
+    return compared
+
+
+def _ours(row, comparisons):
+    if row["verdict"] is None:
+        return ""
+    if row["kind"] == "equation" or not comparisons:
+        return "Recomputed" if row["kind"] == "figure" else "As printed"
+    if len(comparisons) == 1 and comparisons[0]["name"] == row["name"]:
+        return f"{comparisons[0]['computed']:.7g}"
+    return "; ".join(dict.fromkeys(f"{one['name']}: {one['computed']:.7g}" for one in comparisons))
+
+
+def _code(case):
+    kind = tomllib.loads(cases.mission_text(case))["kind"]
+    paths = [f"src/nonkepler/missions/{name.replace('-', '_')}.py" for name in (f"kinds/{kind}", f"evidence/{case}")]
+    return [path for path in paths if (ROOT / path).is_file()]
+
+
+def recorded(document):
+    """The comparisons in a ledger, for each case that has not changed since."""
+    found = {(one["case"], one["name"]): one for row in document["rows"] for one in row["comparisons"]}
+    return {
+        case: [found[case, printed.name] for printed in cases.expectations(case).compare]
+        for case in cases.names()
+        if document["cases"].get(case) == fingerprint(case)
+    }

@@ -1,0 +1,65 @@
+"""The terms that the optimiser and the re-flight compute for themselves, in units where nothing is 1."""
+
+import numpy as np
+import pytest
+from numpy.polynomial import Polynomial
+
+from nonkepler.shapes import PolynomialShape
+from nonkepler.transfers.rendezvous import RendezvousProblem
+from nonkepler.transfers.rendezvous_polynomial import tanh_guess
+from nonkepler.transfers.rendezvous_sqp import programme
+from validation.marks import equation
+
+START, END = [1.1, 0.2, 0.05, 0.9], [1.6, 3.1, -0.02, 0.5]
+PROBLEM = RendezvousProblem(
+    1.2, 1.9, 7, 11, mu=1.4, max_acceleration=0.03, radial_rates=(0.05, -0.08), angular_rates=(0.95, 0.42)
+)
+
+
+def eqs_4_and_7(shape, t):
+    r, theta = map(Polynomial, shape.powers())
+    r, rdot, rddot, rate, spin_up = r(t), r.deriv()(t), r.deriv(2)(t), theta.deriv()(t), theta.deriv(2)(t)
+    thrust = (2 * rdot * rate + r * spin_up) / np.cos(np.arctan(rdot / (r * rate)))
+    return thrust, r**2 * (rate * rddot - rdot * spin_up) + rate * (shape.mu - 2 * r * rdot**2) - (r * rate) ** 3
+
+
+@equation("zeng2016", 4, 8, 9, 10, 14)
+@pytest.mark.parametrize("smoothing", [0, 0.03])
+def test_the_optimisers_thrust_residual_and_cost(smoothing):
+    nodes = programme(PolynomialShape.from_ends(START, END, 4, mu=1), (5, 6), 9)
+    free = np.array([0.02, -0.03, 0.05, 0.01, -0.04])
+    cost = nodes.terms.update(free, smoothing)
+    thrust, residual = eqs_4_and_7(nodes.shape(free), np.linspace(0, 4, 9))
+    assert thrust.min() < 0 < thrust.max()
+    assert nodes.terms.values == pytest.approx(np.array([thrust, residual]), rel=1e-9)
+    assert cost == pytest.approx(np.trapezoid(np.hypot(thrust, smoothing), dx=1 / 8), rel=1e-9)
+
+
+@equation("zeng2016", 1, 2, 3, 4, 6, 14)
+def test_the_thrust_is_along_the_velocity_with_the_sign_of_eq_4():
+    shape = PolynomialShape.from_ends(START, END, 4, mu=1.3, radius_powers=[0.03], theta_powers=[-0.2, 0.003])
+    t = np.linspace(0, 4, 2001)
+    thrust, velocity = eqs_4_and_7(shape, t)[0], shape.state(t)[:, 3:]
+    along = velocity / np.linalg.norm(velocity, axis=1, keepdims=True)
+    assert thrust.min() < 0 < thrust.max()
+    assert np.abs(shape.thrust_vector(t) - thrust[:, None] * along).max() < 1e-10
+    assert shape._balance(t)[0][::200] == pytest.approx(thrust[::200], rel=1e-9)
+    assert shape._push(t[700]) == pytest.approx((thrust[700], complex(*along[700, :2])), rel=1e-9)
+    assert shape.delta_v(0, 4) == pytest.approx(np.trapezoid(np.abs(thrust), t), rel=1e-5)
+
+
+@equation("zeng2016", 15)
+def test_the_tanh_guess_is_the_printed_one():
+    t = np.linspace(0, 11, 7)
+    printed = [((a + b) + (b - a) * np.tanh((t - 5.5) / 3)) / 2 for a, b in [(1.2, 1.9), (0, 7)]]
+    assert np.array(tanh_guess(PROBLEM, t, 3)) == pytest.approx(np.array(printed), rel=1e-12)
+
+
+@equation("zeng2016", 17, 18)
+def test_the_advice_between_ellipses_is_the_printed_one():
+    speeds = np.hypot([0.05, -0.08], [1.2 * 0.95, 1.9 * 0.42])
+    axes = 1 / (2 / np.array([1.2, 1.9]) - speeds**2 / 1.4)
+    assert PROBLEM.advised_durations == pytest.approx(7 * np.sqrt(axes**3 / 1.4), rel=1e-12)
+    assert PROBLEM.advised_angle == pytest.approx(
+        (speeds[0] - speeds[1]) / 0.03 * np.sqrt(8 * 1.4 / axes.sum() ** 3), rel=1e-12
+    )
