@@ -8,7 +8,6 @@ from nonkepler.core import checks
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S
 from nonkepler.core.errors import ConvergenceError, InputError
-from nonkepler.core.threads import thread_count
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.libration.orbit import PeriodicOrbit, require_orbit
 from nonkepler.libration.quasi import pulsating_frame
@@ -38,7 +37,6 @@ def halo_transfer(
     method: str = "search",
     minimize: str = "total",
     seed: int = 0,
-    threads: int | None = None,
 ) -> Transfer:
     """The cheapest transfer found from `parking` to `orbit`, with no first guess.
 
@@ -49,7 +47,6 @@ def halo_transfer(
     method: "search" surveys all phases and planes, and optimises from each valley. "least-squares", "two-level" and
         "nlp" start from one guess on the manifold. "genetic" breeds from `seed`.
     minimize: the "total" of both burns, or the "insertion" alone.
-    threads: None uses every core. The answer does not depend on it.
 
     Raises ConvergenceError, with the cause, if no transfer is found.
     """
@@ -57,7 +54,6 @@ def halo_transfer(
         orbit, parking, flight_time_days,
         model=model, arrival=arrival, phase=phase, phase_epoch=phase_epoch, minimize=minimize,
     )  # fmt: skip
-    problem = replace(problem, threads=thread_count(threads))
     return solve(problem, checks.choice("method", method, ("search", *METHODS)), seed)[0]
 
 

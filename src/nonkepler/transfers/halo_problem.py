@@ -41,7 +41,6 @@ class Problem:
     parking: ParkingOrbit
     departure: float
     minimize: str = "total"
-    threads: int | None = 1
 
     @property
     def model(self) -> Model:
@@ -81,6 +80,9 @@ class Problem:
         parking = self.parking
         return self.centre.constraint(parking.altitude_km, parking.flight_path_angle_deg, parking.inclination_deg)
 
+    def in_any_plane(self) -> "Problem":
+        return replace(self, parking=replace(self.parking, inclination_deg=None))
+
     def arrivals(self, controls: Floats) -> tuple[Floats, Floats]:
         """States before the insertion, and their partials (n, 6, 4) with respect to the burn and the phase."""
         states, rates = self.target.interpolated(controls[:, PHASE])
@@ -94,9 +96,7 @@ class Problem:
     ) -> Batch:
         """Backward to an event, for at most `over` flight times."""
         span = self.target.arrival, self.target.arrival - over * self.duration
-        return self.model.propagate_many(
-            states, span, stm=stm, tol=tol, events=stop, max_steps=MAX_STEPS, threads=self.threads
-        )
+        return self.model.propagate_many(states, span, stm=stm, tol=tol, events=stop, max_steps=MAX_STEPS)
 
     def at_apsis(
         self, controls: Floats, apsis: Apsis, tol: float, over: float = OVERRUN

@@ -1,7 +1,6 @@
 """The default method: survey every phase and plane, then optimise from each valley that the survey shows."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -38,8 +37,7 @@ def survey(problem: Problem) -> tuple[Floats, Floats]:
     # Near a fold only a narrow band of phases has a transfer, and there may be two. So the best guesses are also
     # tried with the phase free, and from either side.
     nudges = 2 * problem.scales * np.vstack([np.zeros(5), np.eye(3, 5), -np.eye(3, 5)])
-    free = replace(problem, parking=replace(problem.parking, inclination_deg=None))
-    moved = free.correct((rough[:2, None] + nudges).reshape(-1, 5), problem.scales, trials=25)
+    moved = problem.in_any_plane().correct((rough[:2, None] + nudges).reshape(-1, 5), problem.scales, trials=25)
     direct = reached(problem, np.vstack([rough * [1, 1, 1, 1, 0], moved.controls[moved.met]]))
     # With the Moon in the way few direct flights may be found, so the guesses themselves are aimed at it too.
     lunar = reached(problem, swingbys(problem, np.vstack([direct, rough[:_NEAR_GUESSES]])))
@@ -151,8 +149,10 @@ def _out_of_reach(problem: Problem, controls: Floats, values: Floats) -> Converg
     # Rounded away from the value asked, so that the advice can be followed as it stands.
     advice = math.ceil(10 * nearest + 0.1) / 10 if nearest > asked else math.floor(10 * nearest - 0.1) / 10
     others = "another date or flight time" + ("" if problem.target.phase is None else ", or a free phase")
+    cheapest = inclinations[np.nanargmin(values[..., COST])]
     return ConvergenceError(
         f"no transfer found has an inclination of {asked:g} degrees: a plane is at least as steep as its periapsis's "
-        f"declination, and the nearest found is {advice:g} degrees; give that, or {others}",
+        f"declination, and the nearest found is {advice:g} degrees (the cheapest has {cheapest:.1f}); "
+        f"give that, or {others}",
         controls.reshape(-1, 5)[row],
     )
