@@ -117,6 +117,13 @@ def test_the_search_finds_a_swingby_that_the_cr3bp_cannot_know():
     assert found.delta_v_m_s < 3170  # the departure alone costs over 3,190 m/s without the Moon
 
 
+@pytest.mark.slow
+def test_a_least_distance_beside_the_moon_is_not_taken_for_a_perigee():
+    orbit, parking = nk.halo(nk.SUN_EARTH, "L2", az_km=165_033), ParkingOrbit(200, inclination_deg=56.1)
+    found = halo_transfer(orbit, parking, 101.3, model=SKY, arrival=nk.et("2030-06-19 17:30:07 TDB"))
+    assert elements(found.departure_state) == pytest.approx((200, 0, 56.1), abs=0.01)
+
+
 def test_a_moved_cr3bp_optimum_is_an_ephemeris_transfer():
     problem = state_problem(small_halo(), LOW, 110, model=SKY, arrival=nk.et("2013-04-12"), phase=0.52)
     moved = moved_from_cr3bp(problem)

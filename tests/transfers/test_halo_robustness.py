@@ -30,7 +30,7 @@ def random_mission(number):
     }
 
 
-def multi_start(problem, seed, starts=100, followed=5):
+def multi_start(problem, seed, starts=300, followed=10):
     """The least cost from random burns, phases and planes. It uses neither the survey nor the aim at the Moon."""
     rng = np.random.default_rng(seed)
     rows = along_manifold(problem, np.arange(50) / 50)

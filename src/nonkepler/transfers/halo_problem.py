@@ -119,6 +119,9 @@ class Problem:
         """The five values of each row of controls, and their partials (n, 5, 5), from the transition matrix."""
         with np.errstate(all="ignore"):
             times, states, by_controls = self.at_apsis(controls, self.periapsis, tol)
+            # A pass by the Moon can make the distance least where the orbit about the body has its apoapsis.
+            r, v = self.centre.relative(states)
+            states[np.vecdot(v, v) * np.linalg.norm(r, axis=1) < 0.5 * self.centre.gm] = np.nan
             given = np.column_stack([states, times - self.departure, controls[:, ROLL]])
             values, by_given = differentiated(self._values, given)
         partials = np.concatenate([by_given[:, :, :7] @ by_controls, by_given[:, :, 7:]], axis=2)

@@ -15,20 +15,23 @@ from nonkepler.transfers.halo_transfer import Transfer
 _ROLLS = np.arange(8) * np.pi / 4  # holds the least and the most inclined planes, so no inclination slips through
 _NEAR_GUESSES = 10
 _STARTS = 8
-_MARGIN = 2.0  # a start dearer than the cheapest by this many of the burn's scales is not followed
+_MARGIN = 2.0  # in the burn's scale: how much dearer than the cheapest a start may be, and still be followed
 
 
 def search(problem: Problem) -> list[Transfer]:
     """The local optima found, the cheapest first."""
     controls, values = survey(problem)
-    if not len(points := starts(problem, controls, values)):
+    points, cheap = starts(problem, controls, values)
+    failures = []
+    # The dear valleys matter only if the cheap ones come to nothing, as when they lead through the Moon.
+    for batch in (points[:cheap], points[cheap:]):
+        transfers, failed = optima(problem, batch[:_STARTS])
+        if transfers:
+            return transfers
+        failures += failed
+    if problem.cosine is not None and not _crossings(problem, values).any():
         raise _out_of_reach(problem, controls, values)
-    try:
-        return optima(problem, points)
-    except ConvergenceError:
-        if problem.cosine is not None and not _crossings(problem, values).any():
-            raise _out_of_reach(problem, controls, values) from None
-        raise
+    raise ConvergenceError(f"all {len(failures)} starts failed; for the first, {failures[0]}", failures[0].last)
 
 
 def survey(problem: Problem) -> tuple[Floats, Floats]:
@@ -94,8 +97,11 @@ def _crossings(problem: Problem, values: Floats) -> Floats:
     return np.divide(here, here - there, out=np.zeros_like(here), where=here * there < 0)
 
 
-def starts(problem: Problem, controls: Floats, values: Floats) -> Floats:
-    """Cheap points of the survey, well apart. With an inclination, they lie between the planes on either side of it."""
+def starts(problem: Problem, controls: Floats, values: Floats) -> tuple[Floats, int]:
+    """Points of the survey that are well apart, the cheapest first, and how many are near the cheapest in cost.
+
+    With an inclination, they lie between the planes on either side of it.
+    """
     rows = np.concatenate([controls, values[..., COST:]], axis=-1)
     if problem.cosine is None:
         rows = rows[np.isfinite(values[..., COST])]
@@ -107,19 +113,19 @@ def starts(problem: Problem, controls: Floats, values: Floats) -> Floats:
         # A plane that falls just short may still lead to the inclination, at a phase between those surveyed.
         short = np.abs(np.arccos(values[..., TILT]) - math.acos(problem.cosine)) < math.radians(3)
         rows, sure = np.vstack([between, rows[short]]), between[:, -1]
-    chosen = np.empty((0, 5))
-    for *point, _ in sorted(rows[rows[:, -1] <= _dearest(problem, sure)].tolist(), key=lambda row: row[-1]):
+    chosen = np.empty((0, 6))
+    for point in rows[np.argsort(rows[:, -1])]:
         apart = chosen - point
         near = np.abs((apart[:, PHASE] + 0.5) % 1 - 0.5) < 0.07
         near &= np.cos(apart[:, ROLL]) > (-0.1 if problem.cosine is None else 0.8)
         near &= np.linalg.norm(apart[:, :3], axis=1) < problem.scales[0] + 0.3 * np.linalg.norm(point[:3])
-        if not near.any() and len(chosen) < _STARTS:
+        if not near.any():
             chosen = np.vstack([chosen, point])
-    return chosen
+    return chosen[:, :5], int((chosen[:, -1] <= _dearest(problem, sure)).sum())
 
 
-def optima(problem: Problem, points: Floats) -> list[Transfer]:
-    """The distinct transfers that nonlinear programming finds from these starts, the cheapest first."""
+def optima(problem: Problem, points: Floats) -> tuple[list[Transfer], list[ConvergenceError]]:
+    """The distinct transfers that nonlinear programming finds from these starts, the cheapest first; and failures."""
     found, failures = [], []
     for point in points:
         try:
@@ -137,9 +143,7 @@ def optima(problem: Problem, points: Floats) -> list[Transfer]:
                 done = np.vstack([done, controls[:3]])
             except ConvergenceError as error:
                 failures.append(error)
-    if not transfers:
-        raise ConvergenceError(f"all {len(points)} starts failed; for one, {failures[-1]}", failures[-1].last)
-    return sorted(transfers, key=problem.cost)
+    return sorted(transfers, key=problem.cost), failures
 
 
 def _out_of_reach(problem: Problem, controls: Floats, values: Floats) -> ConvergenceError:
