@@ -54,9 +54,10 @@ def connected(problem: Problem, times: Floats, states: Floats, phase: float) -> 
         goal = max(left - stride, 0)
         try:
             points, controls = _closed(problem, times, states, phase, allowed=goal * first_misses)
-        except ConvergenceError:
+        except ConvergenceError as error:
             if (stride := (left - goal) / 3) < _SHORTEST_STAGE:
-                raise
+                # Its advice is about options that the caller does not have.
+                raise ConvergenceError(str(error).partition(";")[0], error.last) from None
             continue
         if not goal:
             return points, controls
