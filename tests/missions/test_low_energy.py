@@ -55,6 +55,14 @@ def test_to_a_halo_in_the_bicircular_model(tmp_path):
     assert np.abs(orbit.states[:, 0] - nk.EARTH_MOON.libration_point("L2")[0]).max() < 0.08
 
 
+def test_a_rival_that_does_not_exist_is_reported():
+    mission = {"kind": "low-energy", "model": "bicircular", "parking": {"altitude_km": 200}, "candidates": 1}
+    result = nk.run(mission | {"orbit": HALO | {"point": "L1", "az_km": 30_000}, "compare": True})
+    assert "manifolds" not in result.summary
+    assert any("no pure connection" in remark for remark in result.remarks)
+    assert result.summary["direct"]["delta_v_m_s"] > result.summary["delta_v_m_s"] + 200
+
+
 @pytest.mark.slow
 def test_to_a_near_rectilinear_halo():
     orbit = {"lunar_orbit": None, "orbit": HALO | {"period_days": 6.56}, "earliest_departure": "2022-06-28"}

@@ -210,15 +210,9 @@ def _descent(route: Route, window: Window, iterations: int) -> list[Floats]:
         {"type": "eq", "fun": lambda step: at(step).gaps, "jac": lambda step: at(step).gap_partials * scales},
         {"type": "ineq", "fun": lambda step: room + slopes @ step, "jac": lambda step: slopes},
     ]
+    options: dict[str, Any] = {"method": "SLSQP", "options": {"maxiter": iterations, "ftol": 1e-7}}
+    options |= {"jac": lambda step: at(step).cost_partials * scales, "bounds": Bounds(-reach, reach)}
     with suppress(PropagationError):  # a trial step can leave an orbit's path; the iterates so far still count
-        minimize(
-            lambda step: at(step).cost,
-            np.zeros(len(scales)),
-            jac=lambda step: at(step).cost_partials * scales,
-            method="SLSQP",
-            bounds=Bounds(-reach, reach),
-            constraints=constraints,
-            options={"maxiter": iterations, "ftol": 1e-7},
-        )
+        minimize(lambda step: at(step).cost, np.zeros(len(scales)), constraints=constraints, **options)
     ranked = [controls for _, controls in sorted(iterates, key=lambda pair: pair[0])]
     return [ranked[index] for index in (0, 1, 3, 7, 15, 31, 63) if index < len(ranked)] + [route.controls]

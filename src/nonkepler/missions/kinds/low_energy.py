@@ -1,13 +1,14 @@
 """A low-energy transfer from the Earth to a lunar orbit or an Earth-Moon libration orbit, with no first guess."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from nonkepler.core.columns import Columns
-from nonkepler.core.errors import InputError
+from nonkepler.core.errors import ConvergenceError, InputError
 from nonkepler.core.time import et, format_epoch
 from nonkepler.dynamics.bicircular import Bicircular
 from nonkepler.dynamics.ephemeris import EphemerisModel
@@ -29,8 +30,9 @@ from nonkepler.transfers.low_energy import (
     low_energy_transfer,
 )
 from nonkepler.transfers.low_energy_ends import LENGTH_KM, SPEED_M_S, units
-from nonkepler.transfers.low_energy_stages import describe, real_sun_angle
+from nonkepler.transfers.low_energy_stages import Goal, describe, real_sun_angle
 
+_Rival = TypeVar("_Rival")
 _REFLIGHT_ERROR = 1e-13  # relative to the speed
 
 
@@ -85,10 +87,17 @@ def solve(mission: Mission, context: Context) -> Solution:
     }
     remarks, direct, chain = _remarks(found), None, None
     if mission.compare:
-        direct, chain = rivals.direct_transfer(found._goal), rivals.manifold_chain(found._goal)
+        direct, chain = _rival(rivals.direct_transfer, found, remarks), _rival(rivals.manifold_chain, found, remarks)
+    if direct:
         stages["direct"] = _costs(direct)
+        remarks.append(f"The best direct transfer found, in the same model and window, {_price(direct)}.")
+    if chain:
         stages["manifolds"] = _costs(chain) | {"section_m_s": chain.section_m_s, "wait_days": sum(chain.waits_days)}
-        remarks.append(_verdict(found, direct, chain))
+        remarks.append(
+            f"A route along manifolds alone, in the patched models by way of a Sun-Earth {chain.point} orbit, "
+            f"{_price(chain)}, from offsets of {rivals.SOLAR_OFFSET_KM:g} km and {rivals.LUNAR_OFFSET_KM:g} km. "
+            f"It coasts a further {sum(chain.waits_days):.0f} days round the orbits on the way."
+        )
     summary = _row(found)
     if isinstance(target, PeriodicOrbit):
         summary |= {key: orbit_summary(target)[key] for key in ("period_days", "jacobi", "az_km")}
@@ -148,12 +157,14 @@ def _remarks(transfer: LowEnergyTransfer) -> list[str]:
     return [*found, "Inclinations are to the J2000 equator and to the Moon's.", *barycenter_remarks(transfer.model)]
 
 
-def _verdict(found: LowEnergyTransfer, direct: LowEnergyTransfer, chain: rivals.Chain) -> str:
-    return (
-        f"It costs {found.delta_v_m_s:,.0f} m/s in {found.flight_time_days:.0f} days. The best direct transfer found, "
-        f"in the same model and window, costs {direct.delta_v_m_s:,.0f} m/s in {direct.flight_time_days:.1f} days. "
-        f"Manifolds alone, in the patched models by way of a Sun-Earth {chain.point} orbit, cost "
-        f"{chain.delta_v_m_s:,.0f} m/s in {chain.flight_time_days:.0f} days, from offsets of "
-        f"{rivals.SOLAR_OFFSET_KM:g} km and {rivals.LUNAR_OFFSET_KM:g} km, and coast a further "
-        f"{sum(chain.waits_days):.0f} days round the orbits on the way."
-    )
+def _rival(design: Callable[[Goal], _Rival], transfer: LowEnergyTransfer, remarks: list[str]) -> _Rival | None:
+    """A rival that does not exist is a finding, and no reason to lose the transfer."""
+    try:
+        return design(transfer._goal)
+    except ConvergenceError as error:
+        remarks.append(f"One comparison is left out: {error}.")
+        return None
+
+
+def _price(design: LowEnergyTransfer | rivals.Chain) -> str:
+    return f"costs {design.delta_v_m_s:,.0f} m/s in {design.flight_time_days:.1f} days"
