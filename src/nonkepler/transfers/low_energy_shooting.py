@@ -201,6 +201,9 @@ def _descent(route: Route, window: Window, iterations: int) -> list[Floats]:
             seen[key] = measure._replace(gaps=np.nan_to_num(measure.gaps, nan=10.0))
         return seen[key]
 
+    def cost(step: Floats) -> float:
+        return at(step).cost
+
     (first, final), slopes = route.span, np.zeros((3, len(scales)))
     room = np.array([first - window.earliest, window.latest - first, window.longest - final + first]) / time - _MARGIN
     slopes[:, 0], slopes[2, last] = (1, -1, 1), -1
@@ -213,6 +216,6 @@ def _descent(route: Route, window: Window, iterations: int) -> list[Floats]:
     options: dict[str, Any] = {"method": "SLSQP", "options": {"maxiter": iterations, "ftol": 1e-7}}
     options |= {"jac": lambda step: at(step).cost_partials * scales, "bounds": Bounds(-reach, reach)}
     with suppress(PropagationError):  # a trial step can leave an orbit's path; the iterates so far still count
-        minimize(lambda step: at(step).cost, np.zeros(len(scales)), constraints=constraints, **options)
+        minimize(cost, np.zeros(len(scales)), constraints=constraints, **options)
     ranked = [controls for _, controls in sorted(iterates, key=lambda pair: pair[0])]
     return [ranked[index] for index in (0, 1, 3, 7, 15, 31, 63) if index < len(ranked)] + [route.controls]
