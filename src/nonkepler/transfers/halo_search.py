@@ -72,8 +72,11 @@ def in_every_plane(problem: Problem, controls: Floats) -> tuple[Floats, Floats]:
     rows[..., ROLL] = _ROLLS
     rows[every, nearest], values[every, nearest] = problem.aim(rows[every, nearest])
     for step in range(1, count // 2 + 1):
-        # With the inclination free, a valley's sides need not be climbed.
-        dearest = np.inf if problem.cosine is not None else _dearest(problem, values[..., COST], 2)
+        # A valley's sides need not be climbed far above a transfer that meets every constraint.
+        costs = values[..., COST]
+        if problem.cosine is not None:
+            costs = np.maximum(costs, np.roll(costs, -1, axis=1))[_crossings(problem, values) > 0]
+        dearest = _dearest(problem, costs, 2)
         flights, sides = np.tile(every, 2), np.repeat([1, -1], len(every))
         last, new = (nearest[flights] + sides * (step - 1)) % count, (nearest[flights] + sides * step) % count
         live = values[flights, last, COST] <= dearest
