@@ -23,6 +23,7 @@ LOAD, HEAT_RATE, ALTITUDE = range(3)  # as in ext/entry.pyx
 _SUTTON_GRAVES = 1.7415e-4  # for air, in SI units: the heat rate is this * sqrt(density / nose radius) * speed^3
 _FAILED = 3
 _MOST_STEPS = 20_000
+_CORNER_S, _CROWDING = 2.0, (0.02, 0.1, 0.4)
 _NO_STEPS = np.empty(0)
 
 
@@ -173,7 +174,11 @@ class Descent:
         return EARTH_RADIUS_KM * np.unwrap(np.arctan2(y, x)), EARTH_RADIUS_KM * np.arctan2(z, np.hypot(x, y))
 
     def entry(self, bank: BankProfile) -> "Entry":
-        flown = self.fly(bank.times_s, bank.angles_deg, tol=1e-12, rows_per_step=4)
+        # Rows crowd round each corner of the bank, so that a cubic spline can follow the acceleration through it.
+        gaps = np.diff(bank.times_s, append=np.inf).clip(max=_CORNER_S)
+        after, before = np.outer(gaps, _CROWDING), np.outer(np.append(0, gaps[:-1]), _CROWDING)
+        knots = np.union1d(bank.times_s, bank.times_s[:, None] + np.hstack([after, -before]))
+        flown = self.fly(knots, np.interp(knots, bank.times_s, bank.angles_deg), tol=1e-12, rows_per_step=4)
         rows = flown.rows
         if len(rows) > 5 and rows[-1, 0] - rows[-5, 0] < 0.01:  # so short a last step would spoil an interpolation
             rows = np.delete(rows, np.s_[-5:-1], axis=0)
