@@ -39,7 +39,7 @@ def entry_angle_deg(state, start):
 
 
 def test_a_level_return_mirrors_the_cheapest_transfer_out(orbit):
-    """The CR3BP is symmetric in time. The cheapest insertion after 110 days from 200 km is 32.01 m/s, at phase 0.515."""
+    """The CR3BP is symmetric in time. The least insertion after 110 days from 200 km is 32.01 m/s, at phase 0.515."""
     found = earth_return(orbit, -0.1, altitude_km=200, max_flight_time_days=110, max_burns=1)
     assert found.delta_v_m_s == pytest.approx(32.01, abs=0.02)
     assert 1 - found.departure_time / orbit.period == pytest.approx(0.515, abs=0.002)

@@ -47,7 +47,7 @@ class EarthReturn:
     @property
     def departure_state(self) -> Floats:
         """Just after the burn."""
-        return read_only(self._problem.departures(self._controls[None])[0])
+        return read_only(np.array(self._problem.departures(self._controls[None])[0]))
 
     @property
     def arrival_time(self) -> float:
@@ -55,7 +55,7 @@ class EarthReturn:
 
     @property
     def arrival_state(self) -> Floats:
-        return read_only(self._flight.final_states[0])
+        return read_only(np.array(self._flight.final_states[0]))
 
     @property
     def flight_time_days(self) -> float:

@@ -1,7 +1,7 @@
 """Flight through the atmosphere of a turning Earth, in three degrees of freedom (Li 2009, section 3.2)."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -147,12 +147,12 @@ class Descent:
     ) -> Pass:
         """headroom_km: how far above the interface a skip is followed."""
         limits = self.final_altitude_km, self.interface.altitude_km + headroom_km, LONGEST_S
-        options = tol, rows_per_step, steps, rows_per_step * _MOST_STEPS
-        flown = Pass(*kernel.fly(*self._fixed, times, np.radians(banks_deg), *limits, *options))
+        start, most_rows = (*self._fixed, times, np.radians(banks_deg), *limits), rows_per_step * _MOST_STEPS
+        flown = Pass(*kernel.fly(*start, tol, rows_per_step, steps, most_rows))
         if flown.outcome == _FAILED or not np.isfinite(flown.rows[-1]).all():
             raise ConvergenceError(
-                f"the entry cannot be integrated beyond {flown.rows[-1, 0]:.6g} s in {_MOST_STEPS:,} steps; the vehicle "
-                "is too light for air this dense, or rolls too fast",
+                f"the entry cannot be integrated beyond {flown.rows[-1, 0]:.6g} s in {_MOST_STEPS:,} steps; the "
+                "vehicle is too light for air this dense, or rolls too fast",
                 flown.rows[-1, 1:7],
             )
         return flown
@@ -163,7 +163,7 @@ class Descent:
         position, velocity = self.interface.state.reshape(2, 3)
         right = np.cross(velocity - wind(position), position)
         if np.linalg.norm(right) < 1e-6:  # a vertical fall has no track but its stated heading
-            level = Interface(**vars(self.interface) | {"flight_path_angle_deg": -1.0}).state
+            level = replace(self.interface, flight_path_angle_deg=-1.0).state
             right = np.cross(level[3:], position)
         axes = np.array([position, np.cross(position, right), right])
         return np.asarray(axes / np.linalg.norm(axes, axis=1, keepdims=True))

@@ -120,7 +120,7 @@ class _Problem:
         return 0 * reach if found.x is None else (found.x[:count] - found.x[count : 2 * count]) * reach
 
     def guesses(self) -> list[BankProfile]:
-        """A steady bank; and lift up, or down, until the first pulse of load and steady after it. Each has the range."""
+        """A steady bank; and lift up, or down, until the first pulse of load, then steady. Each has the range."""
         steady = self._ranged(np.zeros(1), [])
         loads = (rows := self.fly(steady).rows)[:, 11]
         pulse = max(rows[np.argmax(np.append(np.diff(loads) < 0, True) & (loads >= 0.2 * loads.max())), 0], 1.0)

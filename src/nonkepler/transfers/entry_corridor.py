@@ -16,7 +16,7 @@ _SCAN = 48
 
 @dataclass(frozen=True)
 class Corridor:
-    """Flight-path angles at the interface. `steep_deg` is -90 if no entry is too hard, `shallow_deg` 0 if none skips."""
+    """Angles at the interface. `steep_deg` is -90 if no entry is too hard, `shallow_deg` 0 if none skips."""
 
     steep_deg: float
     shallow_deg: float

@@ -11,7 +11,7 @@ import numpy as np
 from nonkepler.core.checks import Floats
 
 Evaluate = Callable[[Floats], tuple[Floats, Floats]]
-"""From rows (n, m): the cost, the values that must be 0 and those that must not be negative, (n, k); and their slopes."""
+"""From rows (n, m): the cost, then the equalities, then what must not be negative, (n, k); and their slopes."""
 
 _NUDGE, _STIFFNESS = 1e-5, 1e9
 _LEAST_RADIUS, _MOST_RADIUS = 1e-5, 2.0
@@ -80,13 +80,13 @@ def _curvatures(evaluate: Evaluate, rows: Floats, slopes: Floats, scales: Floats
     nudged = rows[members] + _NUDGE * scales[members] * np.eye(rows.shape[1])[columns]
     bends = np.zeros((*slopes.shape, rows.shape[1]))
     bends[members, :, columns] = np.nan_to_num(evaluate(nudged)[1] - slopes[members]) * scales[members, None] / _NUDGE
-    return (bends + bends.swapaxes(2, 3)) / 2
+    return np.asarray(bends + bends.swapaxes(2, 3)) / 2
 
 
 def _trusted(
     matrices: Floats, values: Floats, slopes: Floats, equal: np.ndarray, radii: Floats, pull: Floats
 ) -> tuple[Floats, Floats]:
-    """The least damped step that fits the radius, with its prices. Negative curvature along the constraints is flipped."""
+    """The least damped step that fits, with its prices. Negative curvature along the constraints is flipped."""
     normals = slopes[:, 1:][:, equal]
     along = np.eye(slopes.shape[2]) - np.linalg.pinv(normals) @ normals
     levels, axes = np.linalg.eigh(along @ matrices @ along)

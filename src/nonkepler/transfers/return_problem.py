@@ -122,7 +122,7 @@ class Problem:
         return rows
 
     def _measures(self, floor: float | None, given: Floats) -> tuple[Floats, Floats]:
-        """The cost and the misses; then the room within the flight time, the Moon's floor and the bounds of the times."""
+        """The cost and the misses; then the room within the flight time, the Moon's floor and the times' bounds."""
         rows, units = self._bounded(given), np.eye(8)
         flights = self.fly(rows, tol=_TOL)
         slopes = self.chained(rows, flights.burn_states, flights.by_start, flights.by_burn)

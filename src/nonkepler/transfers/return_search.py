@@ -160,7 +160,7 @@ def _best(problem: Problem, found: Floats, count: int) -> Floats:
 
 
 def _chosen(problem: Problem, rows: Floats, misses: Floats, durations: Floats, count: int) -> np.ndarray:
-    """By delta-v plus the burn that would remove the miss far out. Slow rows are handicapped, and look-alikes skipped."""
+    """By delta-v plus the burn that would remove the miss far out. Slow rows count double; look-alikes are skipped."""
     centre = problem.aim.centre
     reach = np.linalg.norm(centre.relative(problem.on_orbit(np.linspace(*problem.window, 8)))[0], axis=1).mean()
     costs = problem.cost(rows) + misses * np.sqrt(2 * centre.gm * problem.aim.radius) / reach

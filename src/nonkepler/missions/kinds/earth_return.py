@@ -165,8 +165,8 @@ def _entry(mission: Mission, keys: VehicleKeys, flight: EarthReturn) -> Flown:
         course = Descent.checked(vehicle, flight.interface, descent.final_altitude_km, None)
         edge = skip_out_angle(course, as_profile(descent.bank()))
         raise ConvergenceError(
-            f"the entry ends in a {flown.entry.outcome.word} after {flown.entry.duration_s:.0f} s; with this bank, give "
-            f"a flight_path_angle_deg steeper than {edge:.2f}",
+            f"the entry ends in a {flown.entry.outcome.word} after {flown.entry.duration_s:.0f} s; with this bank, "
+            f"give a flight_path_angle_deg steeper than {edge:.2f}",
             flown.entry,
         )
     return flown
