@@ -1,0 +1,44 @@
+"""A lunar flyby to an Earth-Moon orbit, carried on through a circular lunar orbit to a site on the surface."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nonkepler.core.trajectory import Trajectory
+from nonkepler.missions.lunar_tables import FRAME_REMARK, RouteKeys, route_figure, route_summary
+from nonkepler.missions.schema import NonNegative, Positive, Table
+from nonkepler.missions.solution import Context, Solution, cr3bp_record
+from nonkepler.transfers.lunar import lunar_landing
+
+
+class Site(Table):
+    latitude_deg: float
+    longitude_deg: float
+
+
+class Mission(RouteKeys):
+    min_stay_days: NonNegative = 0.0
+    max_descent_days: Positive = 15.0
+    lunar_orbit_altitude_km: Positive = 100.0
+    site: Site
+
+
+def solve(mission: Mission, context: Context) -> Solution:
+    options = mission.model_dump(exclude={"kind", "title", "parking", "orbit", "site"}) | mission.site.model_dump()
+    route = lunar_landing(mission.orbit.solve(), mission.parking.solve(), **options)
+    burns, days = route.burns_m_s, route.burn_days
+    summary = route_summary(route) | {
+        "to_lunar_orbit_m_s": route.delta_v_m_s - burns["lowering"] - burns["braking"],
+        "to_lunar_orbit_days": days["capture"],
+        "stay_days": days["orbit departure"] - days["insertion"],
+    }
+    last = replace(route, trajectory=Trajectory(route.trajectory.arcs[-2:], route.trajectory.impulses[-3:]))
+    figures = [route_figure(route, "The whole route."), route_figure(last, "From the capture to the site.")]
+    remarks = [
+        "The descent is impulsive: half an ellipse, and one burn at the surface. A real one also pays for gravity.",
+        "The Moon is a sphere that keeps one face to the Earth, with its equator in the plane of its orbit.",
+        FRAME_REMARK,
+    ]
+    table = {"burn": list(burns), "days": np.array(list(days.values())), "delta_v_m_s": np.array(list(burns.values()))}
+    model = cr3bp_record(route.orbit.model)
+    return Solution(model, route.trajectory, summary, figures, tables={"burns": table}, remarks=remarks)

@@ -1,0 +1,43 @@
+"""The keys that the missions past the Moon share, and a route as a summary and a figure."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nonkepler.missions.orbit_tables import OrbitKeys
+from nonkepler.missions.schema import Altitude, Header, Positive
+from nonkepler.missions.transfer_tables import ParkingKeys
+from nonkepler.report.figures import Figure, Series
+from nonkepler.report.libration import views
+from nonkepler.transfers.lunar import STARTS, LunarRoute
+
+FRAME_REMARK = "The model is the Earth-Moon CR3BP: there is no Sun, and inclinations are to the Moon's orbit."
+
+
+class RouteKeys(Header):
+    """A parking orbit, an Earth-Moon orbit, and the limits on the flight between them."""
+
+    max_days: Positive
+    min_altitude_km: Altitude = 100.0
+    starts: int = STARTS
+    parking: ParkingKeys
+    orbit: OrbitKeys
+
+
+def route_summary(route: LunarRoute) -> dict[str, Any]:
+    return {
+        "delta_v_m_s": route.delta_v_m_s,
+        **{f"{name.replace(' ', '_')}_m_s": size for name, size in route.burns_m_s.items()},
+        "flight_time_days": route.flight_time_days,
+        "perilune_altitude_km": route.perilune_altitude_km,
+        "inclination_deg": route.inclination_deg,
+        "phase": route.phase,
+    }
+
+
+def route_figure(route: LunarRoute, caption: str, extra: Sequence[Series] = ()) -> Figure:
+    arcs = route.trajectory.arcs
+    paths = [Series(arc.states, arc.label, "dashed" if arc.label == "orbit" else "line") for arc in arcs]
+    burns = route.trajectory.state_at(np.array([burn.t for burn in route.trajectory.impulses]))
+    return views(route.orbit.model, caption, [*extra, *paths, Series(burns, "burns", "marker", colour="grey")])
