@@ -16,7 +16,7 @@ from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.events import Apsis
 from nonkepler.dynamics.sampling import coast_through
 from nonkepler.libration.orbit import PeriodicOrbit, require_orbit
-from nonkepler.transfers.lunar_chain import Chain, along
+from nonkepler.transfers.lunar_chain import Chain, along, delayed
 from nonkepler.transfers.lunar_descent import descent, site_direction
 from nonkepler.transfers.lunar_search import Search
 from nonkepler.transfers.parking import ParkingOrbit, centre_of
@@ -148,7 +148,11 @@ def lunar_landing(
 
 
 def flyby_optima(search: Search, orbit: PeriodicOrbit, also: Sequence[Chain] = ()) -> list[Chain]:
-    return search.optima("flyby", search.flybys(orbit), also)
+    """Routes that ride beside the orbit before they join it are too narrow for the survey, so grow from quick ones."""
+    found = search.optima("flyby", search.flybys(orbit), also)
+    quick = [chain for chain in found if search.longest - chain.duration > orbit.period / 4][:3]
+    later = (delayed(chain, search.longest - chain.duration, orbit.period) for chain in quick)
+    return search.optima("later flyby", later, known=found)
 
 
 def direct_optima(search: Search, orbit: PeriodicOrbit, also: Sequence[Chain] = ()) -> list[Chain]:

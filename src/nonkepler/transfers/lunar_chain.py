@@ -167,7 +167,8 @@ class Chain:
         """Before and after each stop's burn, shape (stops, 2, 6), in the model's units."""
         pairs = np.array([np.vstack(stop.sides(stop.values[None])[:2]) for stop in self.stops])
         pairs[-1] = pairs[-1, ::-1].copy()
-        return read_only(pairs * self._state_units + self._carried(self.times)[:, None, :6])
+        states: Floats = pairs * self._state_units + self._carried(self.times)[:, None, :6]
+        return read_only(states)
 
     @property
     def times(self) -> Floats:
@@ -261,6 +262,17 @@ class Chain:
                 values.append(parts[0].real - stop.plane[:, 3])
                 slopes.append(1e30 * parts.imag.T @ np.eye(_WIDTH, len(variables), number * _WIDTH))
         return np.concatenate(values), np.vstack(slopes)
+
+
+def delayed(chain: Chain, time: float, period: float) -> Chain:
+    """A guess that reaches the orbit of this period later, as if it had ridden along beside it."""
+    last, durations = chain.stops[-1], chain.durations.copy()
+    values = last.values.copy()
+    values[_PHASE] += time / period
+    values[_BURN], durations[-1] = 0, durations[-1] + time
+    # Matched where the old leg ended, so that the only gap is the old burn.
+    before = replace(chain.stops[-2], share=chain.durations[-1] / durations[-1])
+    return replace(chain, stops=(*chain.stops[:-2], before, replace(last, values=values)), durations=durations)
 
 
 def optimised(chain: Chain, longest: float, rival: float = math.inf, *, exactly: bool = False) -> Chain:

@@ -144,10 +144,11 @@ class Search:
             capture = circling("capture", self.moon, ups.perilunes[n], radius, plane, twist=True)
             yield Chain(self.model, (self._departure(ups.perigees[n]), capture), ups.durations[n : n + 1])
 
-    def optima(self, name: str, guesses: Iterator[Chain], also: Sequence[Chain] = ()) -> list[Chain]:
-        """The distinct local optima from the first `starts` guesses and from those in `also`, the cheapest first."""
-        found: list[Chain] = []
-        failures = []
+    def optima(
+        self, name: str, guesses: Iterator[Chain], also: Sequence[Chain] = (), *, known: Sequence[Chain] = ()
+    ) -> list[Chain]:
+        """The distinct local optima from `also` and the first `starts` guesses, with those `known`; cheapest first."""
+        found, failures = list(known), []
         for guess in progress.track(f"Optimising the {name}", [*also, *islice(guesses, self.starts)]):
             try:
                 rival = min((chain.cost for chain in found), default=math.inf)
