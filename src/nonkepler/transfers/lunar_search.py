@@ -98,7 +98,7 @@ class Search:
         from scipy.spatial import KDTree
 
         sizes = np.zeros(1) if brakes is None else brakes
-        climb, brake = (part.ravel() for part in np.meshgrid(np.arange(len(ups.burns)), sizes))
+        climb, brake = np.tile(np.arange(len(ups.burns)), len(sizes)), np.repeat(sizes, len(ups.burns))
         bearings, phases = self._bearings(ups.perilunes)[climb], np.arange(256) / 256
         starts = ups.perilunes[climb] - brake[:, None] * bearings * [0, 0, 0, 1, 1, 1]
         times, marks = np.arange(_STRIDE, self.longest, _STRIDE), orbit.at(phases)
@@ -108,8 +108,10 @@ class Search:
         assert paths is not None
         members, steps = np.nonzero((ups.durations[climb, None] + times < self.longest) & np.isfinite(paths[..., 0]))
         states = paths[members, steps]
-        misses, places = KDTree(marks[:, :3]).query(states[:, :3], distance_upper_bound=0.2 if brakes is None else 0.05)
-        members, steps, states, misses, places = (part[misses < 1] for part in (members, steps, states, misses, places))
+        within = 0.2 if brakes is None else 0.05
+        misses, places = map(np.asarray, KDTree(marks[:, :3]).query(states[:, :3], distance_upper_bound=within))
+        near = misses < within
+        members, steps, states, misses, places = members[near], steps[near], states[near], misses[near], places[near]
         burns = states[:, 3:] - marks[places, 3:]
         costs = (ups.burns[climb] + brake)[members] + np.linalg.norm(burns, axis=1) + misses
         for n in apart(costs, _features(phases[places], times[steps], bearings[members] / 2)):

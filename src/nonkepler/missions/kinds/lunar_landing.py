@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nonkepler.core.columns import Columns
 from nonkepler.core.trajectory import Trajectory
 from nonkepler.missions.lunar_tables import FRAME_REMARK, RouteKeys, route_figure, route_summary
 from nonkepler.missions.schema import NonNegative, Positive, Table
@@ -39,6 +40,10 @@ def solve(mission: Mission, context: Context) -> Solution:
         "The Moon is a sphere that keeps one face to the Earth, with its equator in the plane of its orbit.",
         FRAME_REMARK,
     ]
-    table = {"burn": list(burns), "days": np.array(list(days.values())), "delta_v_m_s": np.array(list(burns.values()))}
+    table: Columns = {
+        "burn": list(burns),
+        "days": np.array(list(days.values())),
+        "delta_v_m_s": np.array(list(burns.values())),
+    }
     model = cr3bp_record(route.orbit.model)
     return Solution(model, route.trajectory, summary, figures, tables={"burns": table}, remarks=remarks)

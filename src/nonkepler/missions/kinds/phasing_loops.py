@@ -5,6 +5,7 @@ Its trajectory is the earliest launch within the budget.
 
 import numpy as np
 
+from nonkepler.core.columns import Columns
 from nonkepler.core.constants import DAY_S, RADIUS_KM
 from nonkepler.core.time import et, format_epoch
 from nonkepler.dynamics import tables
@@ -57,7 +58,7 @@ def solve(mission: Mission, context: Context) -> Solution:
         "window_with_loops_days": window.days(loops=True),
         **{key: orbit_summary(orbit)[key] for key in ("period_days", "jacobi", "az_km")},
     }
-    table = {
+    table: Columns = {
         "launch": [format_epoch(epoch) for epoch in window.epochs],
         "days_from_swingby": (window.epochs - window.swingby_epoch) / DAY_S,
         "no_loops_m_s": window.no_loops_m_s,
