@@ -46,7 +46,7 @@ def search(problem: Problem, effort: int, workers: Workers) -> Floats:
         raise ConvergenceError(
             f"no return was found: {searched}, and none came within {GATE_KM:,.0f} km of the Earth; allow more time"
         )
-    guesses = _guesses(problem, arcs, values, 16 * effort)
+    guesses = _guesses(problem, arcs, values, 20 * effort)
     rough = _mapped(workers, "Aiming the nearest arcs", _aimed, problem, guesses, 8)
     starts = _best(problem, rough, 12 * effort)
     found = _mapped(workers, "Optimising", partial(_optimised, iterations=12), problem, starts, 6)
@@ -119,10 +119,10 @@ def _between(problem: Problem, arcs: Floats, values: Floats, effort: int) -> Flo
     """Arcs on both sides of those where the miss bends most sharply, since the Moon opens very narrow windows."""
     misses = np.nan_to_num(values[:, 0], nan=5.0).clip(max=5)
     spacing = np.diff(arcs[:, START])
-    inner = (spacing[:-1] > 0) & (spacing[1:] > 0) & (arcs[1:-1, WAIT] == 0) & (values[1:-1, -1] < problem.longest)
+    inner = (spacing[:-1] > 0) & (spacing[1:] > 0) & (arcs[1:-1, WAIT] == 0) & np.isfinite(values[1:-1, -1])
     bends = np.abs(np.diff(misses, 2)) / (1 + np.abs(misses[1:-1])) ** 3
     worth = np.where(inner, bends / (problem.cost(arcs[1:-1]) + 0.01 * problem.speed), 0)
-    middles = 1 + np.argsort(-worth)[: min(60 * effort, np.count_nonzero(worth))]
+    middles = 1 + np.argsort(-worth)[: min(100 * effort, np.count_nonzero(worth))]
     shares = np.array([0.2, 0.4, 0.6])[:, None, None]
     return np.vstack([arcs[middles] + shares * (arcs[middles + side] - arcs[middles]) for side in (-1, 1)]).reshape(
         -1, 8
@@ -160,11 +160,11 @@ def _best(problem: Problem, found: Floats, count: int) -> Floats:
 
 
 def _chosen(problem: Problem, rows: Floats, misses: Floats, durations: Floats, count: int) -> np.ndarray:
-    """By delta-v plus the burn that would remove the miss far out. Slow rows count double; look-alikes are skipped."""
+    """By delta-v plus the burn that would remove the miss far out. Slow rows count more; look-alikes are skipped."""
     centre = problem.aim.centre
     reach = np.linalg.norm(centre.relative(problem.on_orbit(np.linspace(*problem.window, 8)))[0], axis=1).mean()
     costs = problem.cost(rows) + misses * np.sqrt(2 * centre.gm * problem.aim.radius) / reach
-    costs *= np.where(durations > problem.longest, 2, 1)
+    costs *= 1 + 10 * np.maximum(durations / problem.longest - 1, 0)
     marks = np.column_stack([(rows[:, START] + durations) * 100, durations * 4, rows[:, WAIT] * 8]) / problem.period
     chosen: list[int] = []
     for row in np.argsort(costs)[: np.isfinite(costs).sum()]:

@@ -31,7 +31,7 @@ def gather(mission: Mission, solution: Solution, context: Context) -> Evidence:
     entries = {
         "ballistic": fly_entry(replace(vehicle, lift_to_drag=0), start),
         "semi-ballistic, optimised": fly_entry(vehicle, start, bank_deg=BankProfile(*map(np.asarray, bank.values()))),
-        "lifting, L/D 1 at a bank of 65°": fly_entry(replace(vehicle, lift_to_drag=1), start, bank_deg=65),
+        "lifting, L/D 1 at a bank of 80°": fly_entry(replace(vehicle, lift_to_drag=1), start, bank_deg=80),
     }
     keys = ("peak_load_g", "peak_heat_rate_w_cm2", "heat_load_j_cm2", "range_km", "crossrange_km")
     table = {"entry": list(entries), "outcome": [entry.outcome.word for entry in entries.values()]}
