@@ -31,7 +31,7 @@ if platform.machine().lower() in {"x86_64", "amd64"} and "universal" not in sysc
 
 
 def compiler_flags() -> list[str]:
-    flags = ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv", "-ffp-contract=fast", "-Wno-psabi"]
+    flags = ["-O1" if CHECKED else "-O3", "-g0", "-fno-math-errno", "-fno-wrapv", "-ffp-contract=fast", "-Wno-psabi"]
     compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
     banner = subprocess.run(f"{compiler} --version", shell=True, capture_output=True, text=True).stdout
     if "clang" not in banner:

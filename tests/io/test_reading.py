@@ -26,7 +26,8 @@ OEM = (
 )
 HORIZONS = (
     "Target body name: Probe (-5)\nCenter body name: Earth (399)\nOutput units    : KM-S\n"
-    "Output type     : GEOMETRIC cartesian states\nReference frame : ICRF\nJDUT, Calendar Date, X, Y, Z, VX, VY, VZ,\n$$SOE\n"
+    "Output type     : GEOMETRIC cartesian states\nReference frame : ICRF\n"
+    "JDUT, Calendar Date, X, Y, Z, VX, VY, VZ,\n$$SOE\n"
     f"2459022.000000000, A.D. 2020-Jun-21 12:00:00.0000, {', '.join(ROWS[0][1:])},\n"
     f"2459022.000694444, A.D. 2020-Jun-21 12:01:00.0000, {', '.join(ROWS[1][1:])},\n$$EOE\n"
 )

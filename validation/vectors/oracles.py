@@ -24,7 +24,7 @@ PERTURBERS = {
 def _tangential(mu, slope, bend, turn):
     """Rate of theta and signed thrust at unit radius, for a curve whose ln r has these three derivatives.
 
-    The normal force balances the path's curvature, which fixes the speed; the thrust is its change less gravity's share.
+    Gravity alone bends the path, which fixes the speed; the thrust is that speed's change less gravity's share.
     """
     stretch = 1 + slope**2
     speed2 = mu * stretch / (stretch - bend)
@@ -90,13 +90,13 @@ def _fly(mu, state, t, fine, stm=False):
     return stepper.state.copy()
 
 
-def long_double_flight(inputs, fine, *, stm):
-    """Much quicker, and enough to measure how a flight depends on its inputs."""
-    stepper = _integrator(stm, fine, quadruple=False)
+def long_double_matrix(inputs, fine):
+    """Much quicker, and enough for a Newton step, or to measure how the matrix depends on its inputs."""
+    stepper = _integrator(True, fine, quadruple=False)
     stepper.time, stepper.pars[0], end = np.array([0, inputs[0], inputs[7]], np.longdouble)
-    stepper.state[:] = np.append(inputs[1:7], np.eye(6 * stm))
+    stepper.state[:] = np.append(inputs[1:7], np.eye(6))
     stepper.propagate_until(end)
-    return stepper.state[6 * stm :].copy()
+    return stepper.state[6:].copy()
 
 
 def _newton(residual, unknowns):
@@ -133,11 +133,12 @@ def two_level(inputs, fine):
     free = np.ones(states.shape, bool)
     free[[0, -1], :3] = False
     for _ in range(12):
-        flown = np.array([_fly(inputs[0], *arc, fine, stm=True) for arc in zip(states, spans, strict=False)])
+        flown = np.array([_fly(inputs[0], *arc, fine) for arc in zip(states, spans, strict=False)])
         jacobian = np.zeros((len(spans), 6, len(rows), 6))
-        for i, matrix in enumerate(flown[:, 6:].astype(float)):
+        for i, span in enumerate(spans.astype(float)):
+            matrix = long_double_matrix([inputs[0], *states[i].astype(float), span], fine)
             jacobian[i, :, i], jacobian[i, :, i + 1] = matrix.reshape(6, 6), -np.eye(6)
-        gaps = (flown[:, :6] - states[1:]).astype(float).ravel()
+        gaps = (flown - states[1:]).astype(float).ravel()
         change = np.linalg.solve(jacobian.reshape(len(gaps), -1)[:, free.ravel()], gaps)
         states[free] -= _quadruple(change)
         if np.abs(change).max() < 1e-27:
@@ -163,7 +164,7 @@ def ephemeris(inputs, fine):
         moon = state - _spice().spkgeo(301, t, "J2000", 399)[0]
         turning = min(np.sqrt(float(s[:3] @ s[:3]) / float(s[3:] @ s[3:])) for s in (state, moon))
         turning = min(turning, float(state[:3] @ state[:3]) ** 0.75 / 631, float(moon[:3] @ moon[:3]) ** 0.75 / 70, 2e5)
-        h = np.copysign(min(3 * 2.0 ** np.floor(np.log2(turning / (32 if fine else 16))), abs(end - t)), end - t)
+        h = np.copysign(min(3 * 2.0 ** np.floor(np.log2(turning / (64 if fine else 32))), abs(end - t)), end - t)
         epochs = t + h * np.arange(49) / 48
         bodies = np.array(
             [_spice().spkgps_v(code, epochs, "J2000", 399)[0] for code in PERTURBERS.values()], np.longdouble

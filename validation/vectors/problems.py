@@ -72,7 +72,12 @@ PROBLEMS = [
     ),
     ("ephemeris", "easy", "A day at geostationary radius", [0, 42164, 0, 0, 0, 3.0747, 0, 86400]),
     ("ephemeris", "medium", "Ten revolutions of a transfer orbit, backward", [4e6, 6678, 0, 0, 0, 8.9, 4.8, 3.62e6]),
-    ("ephemeris", "medium", "110 days from a low perigee to a million km", [0, 6578, 0, 0, 0, 10.08, 4.36, 9.504e6]),
+    (
+        "ephemeris",
+        "medium",
+        "110 days from a low perigee, just short of escape",
+        [0, 6578, 0, 0, 0, 10.08, 4.36, 9.504e6],
+    ),
     ("ephemeris", "hard", "A close pass of the Moon", [0, -271608, -256717, -76103, 0.28, -1.02, -0.3, 259200]),
     ("ephemeris", "very hard", "A year among lunar encounters", [0, 200000, 0, 0, 0, 1.4, 0.7, 3.15e7]),
 ]

@@ -11,7 +11,6 @@ rounded up to a power of ten. Shapes take the accuracy that they are specified t
 import json
 import math
 from collections import Counter
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +36,8 @@ def condition(kind, inputs, answer, scale):
     if kind == "two-level":
         varied = [0, 2, 3, 4, *range(len(inputs) - 6, len(inputs) - 3)]
     solve = oracles.BY_KIND[kind]
-    if kind in ("cr3bp", "stm"):
-        solve = partial(oracles.long_double_flight, stm=kind == "stm")
+    if kind == "stm":
+        solve = oracles.long_double_matrix
         answer = solve(inputs, False)
     total, step = np.zeros(len(answer)), 2.0 ** (-36 if kind == "ephemeris" else -44)
     for index in (index for index in varied if inputs[index]):

@@ -95,7 +95,7 @@ def _words(line: str) -> list[str]:
 def score_functions(
     adapter: Adapter, *, name: str = "", kinds: Iterable[str] | None = None, digits: float | None = None
 ) -> Score:
-    """Grade and time functions on the kinds that they offer, or on those named. One that raises fails that problem only."""
+    """Grade and time functions, by default on every kind that they offer. One that raises fails that problem."""
     if not isinstance(adapter, Mapping) or not adapter or not all(map(callable, adapter.values())):
         raise InputError("adapter is not valid; give a mapping from kinds to functions")
     functions = {checks.choice("kind", kind, KINDS): function for kind, function in adapter.items()}
