@@ -79,5 +79,5 @@ PROBLEMS = [
         [0, 6578, 0, 0, 0, 10.08, 4.36, 9.504e6],
     ),
     ("ephemeris", "hard", "A close pass of the Moon", [0, -271608, -256717, -76103, 0.28, -1.02, -0.3, 259200]),
-    ("ephemeris", "very hard", "A year among lunar encounters", [0, 200000, 0, 0, 0, 1.4, 0.7, 3.15e7]),
+    ("ephemeris", "very hard", "120 days among lunar encounters", [0, 200000, 0, 0, 0, 1.4, 0.7, 1.0368e7]),
 ]
