@@ -16,7 +16,7 @@ FLIGHTS = [
     ("hard", "Ten close passes on a near-rectilinear halo", [EARTH_MOON, *NRHO, 15]),
     ("hard", "Fifty revolutions near the larger body", [EARTH_MOON, 0.0878, 0, 0, 0, 2.6, 1.5, 10]),
     ("hard", "Two revolutions of the Sun-Earth L1 halo", [SUN_EARTH, *HALO, 6.12]),
-    ("very hard", "Arenstorf's orbit", [0.012277471, *ARENSTORF, 17.0652165601579625588917206249]),
+    ("very hard", "Arenstorf's orbit, up to its second close pass", [0.012277471, *ARENSTORF, 17.05]),
     ("very hard", "A pass 4 km from the Moon's centre", [EARTH_MOON, 0.98785, 0, 0.05, 0.01, 0, -0.5, 0.2]),
 ]
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nonkepler.cli import files, missions, reference
+from nonkepler.cli import files, ledger, missions, reference
 from nonkepler.cli.console import guarded
 
 app = typer.Typer(
@@ -34,7 +34,14 @@ def _options(
     """Design spacecraft trajectories that are not conics. Every answer is flown again as proof."""
 
 
-_COMMANDS: tuple[Callable[..., None], ...] = (missions.reproduce, missions.run, missions.new, files.check, files.export)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    missions.reproduce,
+    missions.run,
+    missions.new,
+    files.check,
+    files.export,
+    ledger.ledger,
+)
 for command in _COMMANDS:
     app.command()(guarded(command))
 app.add_typer(reference.app, name="reference")
