@@ -85,9 +85,12 @@ from .transfers.halo import halo_transfer as halo_transfer
 from .transfers.halo_free import zero_cost_transfers as zero_cost_transfers
 from .transfers.impulse_free import impulse_free_transfer as impulse_free_transfer
 from .transfers.low_energy import low_energy_transfer as low_energy_transfer
+from .transfers.lunar import lunar_landing as lunar_landing
+from .transfers.lunar import lunar_transfer as lunar_transfer
 from .transfers.midcourse import midcourse as midcourse
 from .transfers.midcourse_errors import FlightErrors as FlightErrors
 from .transfers.parking import ParkingOrbit as ParkingOrbit
+from .transfers.phasing import phasing_loops as phasing_loops
 from .transfers.powered import IdealSail as IdealSail
 from .transfers.powered import SpiralStart as SpiralStart
 from .transfers.powered import Thruster as Thruster

@@ -24,8 +24,8 @@ def test_new_then_run(tmp_path, monkeypatch):
 
 def test_reproduce_indexes_every_case_in_the_folder(tmp_path):
     assert [line.split()[0] for line in command("reproduce", "--list").stdout.splitlines()] == cases.names()
-    for name in ("spiral-fig2", "Halo-120000"):
-        assert command("reproduce", name, "--out", tmp_path).exit_code == 0
+    for names in (["spiral-fig2"], ["Halo-120000", "linear-motion"]):
+        assert command("reproduce", *names, "--out", tmp_path, "--threads", 2).exit_code == 0
     index = (tmp_path / "index.html").read_text(encoding="utf-8")
     assert 'href="spiral-fig2/report.html"' in index
     assert 'href="halo-120000/report.html"' in index

@@ -61,7 +61,7 @@ def showing_progress(name: str) -> Iterator[None]:
     """A bar on a terminal; in a log, a line every few seconds."""
     console = Console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, console=console, transient=True)
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty())
     task, spoke = bar.add_task(printable(name), total=None), time.monotonic()
 
     def draw(label: str, done: int, total: int) -> None:

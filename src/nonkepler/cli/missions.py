@@ -3,7 +3,9 @@
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,13 +17,13 @@ from nonkepler.core import progress
 from nonkepler.core.errors import ConvergenceError
 from nonkepler.core.files import require_writable
 from nonkepler.core.threads import thread_count
-from nonkepler.core.workers import Workers, cluster
+from nonkepler.core.workers import Workers, cluster, processes
 from nonkepler.report.wording import flattened, name_and_unit, shown
 
 if TYPE_CHECKING:
     from nonkepler.missions.result import Result
 
-Threads = Annotated[int | None, typer.Option(help="Threads for searches and surveys.  [default: one per core]")]
+Threads = Annotated[int | None, typer.Option(help="Cores to use.  [default: one per core]")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run those on instead.")]
 _CHECKPOINTS = ".checkpoints"
 
@@ -37,7 +39,6 @@ def reproduce(
 ) -> None:
     """Run the papers' cases, and compare each with what was printed."""
     from nonkepler.missions import cases
-    from nonkepler.missions.solution import Context
 
     chosen = list(dict.fromkeys(map(cases.resolve, names))) if names else cases.names()
     if list_only:
@@ -46,23 +47,53 @@ def reproduce(
         return
     require_writable(out)
     failures = {}
-    for number, name in enumerate(chosen, 1):
-        started, label = time.monotonic(), f"[{number}/{len(chosen)}] {name}"
-        try:
-            with cluster(scheduler) as executor:
-                context = Context(workers=Workers(thread_count(threads), executor, out / name / _CHECKPOINTS))
-                result = _solve_and_save(label, partial(cases.reproduce, name, context), out / name)
-        except ConvergenceError as error:
-            failures[name] = str(error)
-            complain(f"{name}: {error}")
-            continue
-        verdicts = Counter(row.verdict for row in result.comparisons)
-        tally = "".join(f", {count} {verdict}" for verdict, count in verdicts.items())
-        miss = result.reflight.position_miss_km
-        say(f"{label:<40} {time.monotonic() - started:5.1f} s  re-flown to {miss:.1e} km{tally}")
+    for number, (name, failure, line) in enumerate(_each_case(chosen, out, thread_count(threads), scheduler), 1):
+        if failure:
+            failures[name] = failure
+            complain(f"{name}: {failure}")
+        else:
+            say(f"{f'[{number}/{len(chosen)}] {name}':<40} {line}")
     say(f"Open {cases.write_index(out, failures)}")
     if failures:
         raise typer.Exit(1)
+
+
+def _each_case(names: list[str], out: Path, threads: int, scheduler: str | None) -> Iterator[tuple[str, str, str]]:
+    """Most of a case is one thread's work, so several cases run side by side, a process each."""
+    one = partial(_one_case, out=out, threads=threads, scheduler=scheduler)
+    if threads == 1 or len(names) == 1:
+        yield from map(one, names)
+        return
+    with processes(min(threads, len(names))) as pool, showing_progress("reproduce"):
+        running = {pool.submit(one, name, quiet=True): name for name in names}
+        while running:
+            progress.report(", ".join(list(running.values())[:threads]), len(names) - len(running), len(names))
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                del running[future]
+                yield future.result()
+
+
+def _one_case(
+    name: str, *, out: Path, threads: int, scheduler: str | None, quiet: bool = False
+) -> tuple[str, str, str]:
+    """Its name, the cause if it failed, and otherwise a line on how it went."""
+    from nonkepler.missions import cases
+    from nonkepler.missions.solution import Context
+
+    started = time.monotonic()
+    try:
+        with cluster(scheduler) as executor, nullcontext() if quiet else showing_progress(name):
+            context = Context(workers=Workers(threads, executor, out / name / _CHECKPOINTS))
+            result = _solve_and_save(partial(cases.reproduce, name, context), out / name)
+    except ConvergenceError as error:
+        return name, str(error), ""
+    verdicts = Counter(row.verdict for row in result.comparisons)
+    tally = "".join(f", {count} {verdict}" for verdict, count in verdicts.items())
+    return (
+        name,
+        "",
+        f"{time.monotonic() - started:5.1f} s  re-flown to {result.reflight.position_miss_km:.1e} km{tally}",
+    )
 
 
 def run(
@@ -76,9 +107,9 @@ def run(
 
     folder = out or Path("results", mission.stem)
     require_writable(folder)
-    with cluster(scheduler) as executor:
+    with cluster(scheduler) as executor, showing_progress(mission.name):
         solve = partial(pipeline.run, mission, threads=threads, executor=executor, checkpoints=folder / _CHECKPOINTS)
-        result = _solve_and_save(mission.name, solve, folder)
+        result = _solve_and_save(solve, folder)
     print_summary(result)
     say(f"Re-flown to {result.reflight.position_miss_km:.2g} km and {result.reflight.velocity_miss_m_s:.2g} m/s.")
     say(f"Open {folder / 'report.html'}")
@@ -98,18 +129,17 @@ def print_summary(result: "Result") -> None:
         say(remark)
 
 
-def _solve_and_save(label: str, solve: Callable[[], "Result"], folder: Path) -> "Result":
+def _solve_and_save(solve: Callable[[], "Result"], folder: Path) -> "Result":
     """A result that fails its proof goes to a folder of its own, so that it never replaces a good one."""
     from nonkepler.missions.result import Result
 
-    with showing_progress(label):
-        try:
-            result = solve()
-        except ConvergenceError as error:
-            if not isinstance(error.last, Result):
-                raise
-            error.last.save(folder / "failed")
-            raise ConvergenceError(f"{error}; see {folder / 'failed' / 'report.html'}", error.last) from None
-        progress.report("Writing the report")
-        result.save(folder)
+    try:
+        result = solve()
+    except ConvergenceError as error:
+        if not isinstance(error.last, Result):
+            raise
+        error.last.save(folder / "failed")
+        raise ConvergenceError(f"{error}; see {folder / 'failed' / 'report.html'}", error.last) from None
+    progress.report("Writing the report")
+    result.save(folder)
     return result

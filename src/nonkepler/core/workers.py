@@ -2,11 +2,15 @@
 
 import hashlib
 import io
+import multiprocessing
+import os
+import signal
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -89,3 +93,20 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
         raise InputError(f"scheduler = {address!r} cannot be reached: {error}") from None
     with client:
         yield client.get_executor(pure=False)
+
+
+@contextmanager
+def processes(count: int) -> Iterator[Executor]:
+    """Fresh processes, for a command to use. They are ended at once if it stops early, as on Ctrl-C."""
+    # Each has a core's worth of work already, and threads of linear algebra would only fight over the others.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    others = set(multiprocessing.active_children())
+    ignore_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), ignore_ctrl_c) as pool:
+        try:
+            yield pool
+        except BaseException:
+            for child in set(multiprocessing.active_children()) - others:
+                child.terminate()
+            raise
