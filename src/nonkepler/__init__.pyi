@@ -10,6 +10,8 @@ from .dynamics.arcs import Arc as Arc
 from .dynamics.arcs import Batch as Batch
 from .dynamics.arcs import Outcome as Outcome
 from .dynamics.arcs import PropagationError as PropagationError
+from .dynamics.atmosphere import Atmosphere as Atmosphere
+from .dynamics.atmosphere import standard_air as standard_air
 from .dynamics.bicircular import Bicircular as Bicircular
 from .dynamics.cr3bp import CR3BP as CR3BP
 from .dynamics.ephemeris import EphemerisModel as EphemerisModel
@@ -76,6 +78,7 @@ from .transfers.assist_refine import refine_route as refine_route
 from .transfers.assist_search import search_assists as search_assists
 from .transfers.earth_return import earth_return as earth_return
 from .transfers.entry import BankProfile as BankProfile
+from .transfers.entry import EntryOutcome as EntryOutcome
 from .transfers.entry import Vehicle as Vehicle
 from .transfers.entry import fly_entry as fly_entry
 from .transfers.entry_bank import optimal_entry as optimal_entry

@@ -80,7 +80,8 @@ def _curvatures(evaluate: Evaluate, rows: Floats, slopes: Floats, scales: Floats
     nudged = rows[members] + _NUDGE * scales[members] * np.eye(rows.shape[1])[columns]
     bends = np.zeros((*slopes.shape, rows.shape[1]))
     bends[members, :, columns] = np.nan_to_num(evaluate(nudged)[1] - slopes[members]) * scales[members, None] / _NUDGE
-    return np.asarray((bends + bends.swapaxes(2, 3)) / 2)
+    symmetric: Floats = (bends + bends.swapaxes(2, 3)) / 2
+    return symmetric
 
 
 def _trusted(
