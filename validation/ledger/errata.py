@@ -3,6 +3,7 @@
 import textwrap
 
 from nonkepler.report.ledger import PAPERS, place
+from validation.ledger.rows import computed_values
 
 _OPENING = """\
 # Errata
@@ -36,14 +37,15 @@ def page(rows):
 def _entry(row):
     failing = [one for one in row["comparisons"] if one["verdict"] in ("corrected", "contradicted")]
     title = row["name"] if row["kind"] == "claim" else f"{place(row)}, {row['name']}"
-    items = [] if row["kind"] == "figure" else [f"Printed: `{row['printed']}`"]
-    if not row["comparisons"] or not any(f"{one['computed']:.7g}" in row["ours"] for one in row["comparisons"]):
-        items.append(f"Ours: `{row['ours']}`")
+    items = [] if row["kind"] == "figure" else [f"Printed: {row['printed']}"]
+    if row["ours"] != computed_values(row):
+        items.append(f"Ours: {row['ours']}")
+    else:
+        for one in failing:
+            against = f"{one['relation']} {one['printed']:.10g}".strip()
+            items.append(f"{one['name']}: we find {one['computed']:.7g}, against {against}. {one['reason']}")
     items += [row["note"]] if row["note"] else []
-    for one in failing:
-        against = f"{one['relation']} {one['printed']:.10g}".strip()
-        items.append(f"{one['name']}: we find {one['computed']:.6g}, against {against}. {one['reason']}")
-    return f"**{title}** ({row['verdict']})\n\n" + "".join(map(_item, items))
+    return f"**{title}** ({row['verdict']})\n\n" + "".join(map(_item, dict.fromkeys(items)))
 
 
 def _item(text):

@@ -70,7 +70,7 @@ def build(passed, results):
         own_cases = list(dict.fromkeys(comparison["case"] for comparison in comparisons))
         row = {"paper": paper} | {field: entry[field] for field in ("kind", "number", "name", "printed")}
         row["verdict"] = verdict({mark.shows for mark in own}, [comparison["verdict"] for comparison in comparisons])
-        row["ours"] = entry.get("ours") or _ours(row, comparisons)
+        row["ours"] = entry.get("ours") or computed_values(row | {"comparisons": comparisons})
         row["note"] = entry.get("note", "")
         row["code"] = entry.get("code") or list(dict.fromkeys(path for case in own_cases for path in _code(case)))
         row["checks"] = [*dict.fromkeys(mark.check for mark in own), *map(CASE_CHECK.format, own_cases)]
@@ -112,7 +112,9 @@ def _share_out(entries, results, faults):
     return compared
 
 
-def _ours(row, comparisons):
+def computed_values(row):
+    """What stands as ours in a row that states no correction."""
+    comparisons = row["comparisons"]
     if row["verdict"] is None:
         return ""
     if row["kind"] == "equation" or not comparisons:

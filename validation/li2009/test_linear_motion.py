@@ -88,6 +88,7 @@ def test_as_printed_the_y_equation_lacks_a_dot():
     assert abs(local[4] + rest) > L1.gamma
 
 
+@equation("li2009", 3)
 def test_sun_earth_l1_constants():
     close([L1.gamma, L1.c2], [0.0100109772347, 4.0610740163], 1e-10)
     close(L1.rates, [2.532659174, 2.086453564, 2.015210663], 1e-9)
@@ -106,3 +107,12 @@ def test_rule_of_signs_holds_in_the_full_equations(point, a1, a2, name):
     linear = nk.LinearMotion(nk.EARTH_MOON, point)
     state = linear.state(1e-5 * np.array([a1, a2, 1, -0.5, 0.7, 0.3]))
     assert linear.classify(state) == linear.classify_by_flight(state) == name
+
+
+@equation("li2009", 3)
+@pytest.mark.parametrize("point", ["L1", "L2", "L3"])
+def test_the_legendre_coefficients_sum_to_the_bodies_potential_along_the_axis(point):
+    linear, rho = nk.LinearMotion(nk.CR3BP(0.2), point), 0.2
+    x = linear.equilibrium[0] + linear.gamma * rho
+    series = linear.gamma**2 * sum(linear.legendre(n) * rho**n for n in range(30))
+    close(series, 0.8 / abs(x + 0.2) + 0.2 / abs(x - 0.8), 1e-13)

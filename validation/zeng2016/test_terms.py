@@ -63,3 +63,32 @@ def test_the_advice_between_ellipses_is_the_printed_one():
     assert PROBLEM.advised_angle == pytest.approx(
         (speeds[0] - speeds[1]) / 0.03 * np.sqrt(8 * 1.4 / axes.sum() ** 3), rel=1e-12
     )
+
+
+@equation("zeng2016", 1, 6, 7)
+def test_the_state_and_residual_are_those_of_the_polynomials():
+    shape, t = PolynomialShape.from_ends(START, END, 4, mu=1.3, radius_powers=[0.03]), np.linspace(0, 4, 9)
+    r, theta = map(Polynomial, shape.powers())
+    assert np.array([shape.radius(t), shape.angular_rate(t)]) == pytest.approx(np.array([r(t), theta.deriv()(t)]))
+    assert shape.residual(t) == pytest.approx(eqs_4_and_7(shape, t)[1], rel=1e-9)
+
+
+@equation("zeng2016", 4, 8, 9, 10, 14)
+def test_the_optimisers_gradients_match_differences():
+    terms = programme(PolynomialShape.from_ends(START, END, 4, mu=1), (5, 6), 9).terms
+    free = np.array([0.02, -0.03, 0.05, 0.01, -0.04])
+
+    def evaluated(at):
+        cost = terms.update(at, 0.03)
+        return np.append(terms.values, cost)
+
+    differences = np.array([evaluated(free + step) - evaluated(free - step) for step in 1e-6 * np.eye(5)]) / 2e-6
+    terms.update(free, 0.03)
+    assert np.column_stack([*terms.slopes, terms.gradient]) == pytest.approx(differences, abs=1e-7)
+
+
+@equation("zeng2016", 12, 13, 16)
+def test_a_circle_keeps_its_degrees_though_the_last_coefficients_are_zero():
+    shape = PolynomialShape.from_ends([2, 0, 0, 0.5], [2, 2, 0, 0.5], 4, mu=2)
+    assert shape.degrees == (3, 3)
+    assert [shape.radius(1), shape.theta(1), shape.residual(1)] == pytest.approx([2, 0.5, 0])

@@ -226,3 +226,11 @@ def test_flight_time_delta_v_and_peak_thrust_over_a_later_span(q, radius):
     assert spiral.delta_v(t / 3, t) == close(late.delta_v - early.delta_v)
     nearest = min(polar(early.state)[0], radius)
     assert spiral.peak_acceleration(t / 3, t) == close(spiral.thrust_ratio * spiral.mu / nearest**2)
+
+
+@equation("zheng2010", 17)
+@pytest.mark.parametrize("q", [0.3, -0.3])
+def test_a_retrograde_spirals_flight_path_angle_is_in_the_second_or_third_quadrant(q):
+    spiral = LogSpiral(1.5, q, mu=2, retrograde=True)
+    r, rdot, rate = polar(spiral.state(0.1))
+    assert spiral.flight_path_angle(0.1) == close(np.arctan2(rdot, r * rate))

@@ -13,7 +13,7 @@ from nonkepler.core.constants import AU_KM, DAY_S, GM_KM3_S2
 from nonkepler.dynamics.kepler import Elements
 from nonkepler.shapes import ExponentialSinusoid
 from nonkepler.shapes.crossings import inverse_projected_radius, k2_limit, orbit_crossings
-from validation.marks import equation
+from validation.marks import equation, statement
 from validation.strategies import angles
 
 SHAPE = ExponentialSinusoid(1.5747 * AU_KM, 0.6773, 0.1, 0.1 * np.pi, mu=GM_KM3_S2["sun"])
@@ -53,6 +53,7 @@ def test_inward_limit_is_where_the_periapsis_touches_the_orbit(radial, transvers
     assert limit**2 == pytest.approx((tan_gamma**2 + 2 * k12s * math.log(1 / rho_max)) / math.log(1 / rho_max) ** 2)
 
 
+@statement("zheng2015", "no-other-limit", shows="contradiction")
 @equation("zheng2015", 12, 20)
 @given(st.floats(0.2, 0.5), st.floats(0.9, 1.2))
 def test_eq_20_is_the_lower_limit_for_a_near_target_though_the_text_says_there_is_no_other(radial, transverse):
@@ -77,7 +78,7 @@ def test_projected_radius_matches_spices_conic(e, inclination, node, omega, mean
     assert inverse * math.hypot(x, y) == pytest.approx(1, rel=1e-10)
 
 
-@equation("zheng2015", 15)
+@equation("zheng2015", 15, shows="misprint")
 def test_omega_measured_in_the_reference_plane_as_the_text_says_is_wrong():
     orbit, theta = ceres(73), np.linspace(0, math.tau, 2000)
     x, y = orbit.state(mu=1)[:2]
@@ -115,6 +116,7 @@ def test_a_graze_gives_two_crossings_however_close():
     assert found.theta == pytest.approx([math.pi - 2e-4, math.pi + 2e-4], abs=1e-9)
 
 
+@statement("zheng2015", "miss-angle")
 @equation("zheng2015", 16)
 def test_the_miss_angle_is_positive_when_the_target_is_ahead():
     shape = ExponentialSinusoid(1, 0.5, 0.5, 0, mu=1)
@@ -122,3 +124,11 @@ def test_the_miss_angle_is_positive_when_the_target_is_ahead():
     on_time = first.theta[0] - first.time[0] * 1.4**-1.5
     ahead = orbit_crossings(shape, Elements(1.4, 0, true_anomaly=on_time + 0.1), 2)
     assert ahead.miss_angle == pytest.approx([0.1], abs=1e-12)
+
+
+@equation("zheng2015", 16)
+def test_a_crossing_is_found_on_a_very_short_arc():
+    found = orbit_crossings(
+        ExponentialSinusoid(1, 0.5, 0.5, 0, mu=1), Elements(math.exp(0.5 * math.sin(5e-5)), 0), 2e-4
+    )
+    assert found.theta == pytest.approx([1e-4], abs=1e-12)

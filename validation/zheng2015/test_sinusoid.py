@@ -15,7 +15,7 @@ from nonkepler.core.constants import AU_KM, GM_KM3_S2
 from nonkepler.core.errors import InputError
 from nonkepler.shapes import ExponentialSinusoid
 from validation.flight import fly, miss, tangential
-from validation.marks import equation
+from validation.marks import equation, statement
 from validation.strategies import angles, sinusoids
 
 CERES = ExponentialSinusoid(1.5747, 0.6773, 0.1, 0.1 * np.pi, mu=1)
@@ -65,7 +65,8 @@ def test_our_values_are_the_printed_ones(shape, theta):
     assert ours == close(abs(a) * np.exp(1j * alpha))
 
 
-@equation("zheng2015", 1, 2, 3, 7, 9)
+@equation("zheng2015", 1, 2, 3, 6, 7, 9)
+@statement("zheng2015", "flight-time")
 @given(sinusoids(), st.floats(0.5, 7))
 def test_thrust_of_eq_7_flies_the_shape(shape, angle):
     law = tangential(lambda theta: printed(shape.k1, shape.k2, shape.phi, theta)[2], mu=shape.mu)
@@ -74,6 +75,8 @@ def test_thrust_of_eq_7_flies_the_shape(shape, angle):
     assert end.delta_v == pytest.approx(shape.delta_v(0, angle), rel=1e-9)
 
 
+@statement("zheng2015", "gamma")
+@statement("zheng2015", "gamma", shows="misprint")
 @equation("zheng2015", 5)
 def test_gamma_is_from_the_horizontal_and_not_from_the_position_as_the_text_says():
     position, velocity = CERES.state(0).reshape(2, 3)
@@ -100,7 +103,7 @@ def test_a_whole_period_can_be_flown_exactly_when_abs_k1_k2_squared_is_below_one
     assert shape.is_feasible(0, 2 * np.pi / k2) == (abs(product) < 1)
 
 
-@equation("zheng2015", 12)
+@equation("zheng2015", 12, 20, shows="misprint")
 def test_eq_12_as_printed_admits_a_negative_k1_that_cannot_be_flown():
     shape = ExponentialSinusoid(1, -2, 1, 0, mu=1)
     assert 1 - shape.k1 * shape.k2**2 > 0
@@ -122,7 +125,7 @@ def test_departure_state_gives_back_the_shape(shape):
     assert found.k1 * shape.k2 * np.cos(found.phi) == close(tan_gamma)
 
 
-@equation("zheng2015", 17)
+@equation("zheng2015", 17, shows="misprint")
 def test_eq_17_fails_on_the_papers_own_shape_unless_tan_gamma_is_squared():
     r1, radial, transverse = departure(CERES)
     k0 = r1 * np.exp(-(1 / (r1 * transverse**2) - radial / transverse - 1) / CERES.k2**2)
@@ -130,7 +133,8 @@ def test_eq_17_fails_on_the_papers_own_shape_unless_tan_gamma_is_squared():
     assert ExponentialSinusoid.from_departure(r1, radial, transverse, CERES.k2, mu=1).k0 == close(1.5747)
 
 
-@equation("zheng2015", 17)
+@statement("zheng2015", "departure-rate")
+@statement("zheng2015", "departure-rate", shows="misprint")
 def test_the_excess_speed_in_place_of_the_heliocentric_one_breaks_eq_12():
     mu = GM_KM3_S2["sun"]
     as_printed, corrected = (
@@ -146,3 +150,10 @@ def test_the_principal_arctangent_gives_a_negative_k1_on_an_inbound_departure():
     phi = np.arctan(0.5 / -0.1 * np.log(1 / shape.k0))
     assert -0.1 / (0.5 * np.cos(phi)) == close(-shape.k1)
     assert shape.k1 > 0
+
+
+@equation("zheng2015", 17, 18, 19)
+def test_departure_state_gives_back_a_generalised_shape_too():
+    shape = ExponentialSinusoid(1.2, 0.5, 0.7, 0.3, mu=1.5, q=0.1)
+    found = ExponentialSinusoid.from_departure(*departure(shape), 0.7, mu=1.5, q=0.1)
+    assert [found.k0, found.k1, found.phi] == close([1.2, 0.5, 0.3])
