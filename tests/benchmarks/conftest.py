@@ -8,6 +8,7 @@ time over ours.
 from collections import defaultdict
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from nonkepler import _kernels
 
@@ -27,7 +28,8 @@ def timed(request, benchmark):
 
     def run(function, *, error=None, rounds=None):
         benchmark.group = race.args[0]
-        result = benchmark.pedantic(function, rounds=rounds) if rounds else benchmark(function)
+        with threadpool_limits(1):  # BLAS's own threads only slow a peer's small matrices
+            result = benchmark.pedantic(function, rounds=rounds) if rounds else benchmark(function)
         benchmark.extra_info["error"] = None if error is None else float(error(result))
         if benchmark.stats:
             entry = (side or "nonkepler", benchmark.stats.stats.min, benchmark.extra_info["error"], race.kwargs)

@@ -47,6 +47,13 @@ def test_small_errors_agree_with_linear_covariance(model, strategy):
         np.testing.assert_allclose(np.sqrt(np.mean(getattr(run, name) ** 2, axis=0)), linear, rtol=0.1, atol=1e-12)
 
 
+def test_a_badly_made_burn_does_not_send_the_next_to_a_distant_solution():
+    errors = FlightErrors(launch_speed_m_s=6, burn_size_percent=4, burn_direction_deg=2)
+    run = midcourse(nominal("cr3bp"), errors, DAYS, samples=500)
+    assert run.failures == 0
+    assert run.burns_m_s[:, 1].max() < 15 * run.linear["burns_m_s"][1]
+
+
 @pytest.mark.parametrize(("day", "cost"), [(0.5, 5.5), (1, 7.0), (2, 9.3), (5, 14.8)])
 def test_cost_of_a_launch_speed_error_matches_another_computation(day, cost):
     plan = guidance(nominal("ephemeris"), FlightErrors(launch_speed_m_s=1), [day], "nominal", 1)

@@ -106,7 +106,7 @@ def _fly_chunk(guidance: Guidance, chunk: tuple[int, int, int]) -> Arrays:
 
     states = guidance.state + draws(0, guidance.start_factor.shape[1]) @ guidance.start_factor.T
     times, shifts, fates = np.full(count, guidance.start), np.zeros(count), np.zeros(count, np.int64)
-    burns = np.full((count, len(goals)), np.nan)
+    burns, planned = np.full((count, len(goals)), np.nan), np.empty((count, 6))
 
     def coast(ends: Floats | float, stop: Event | None = None) -> Indices:
         live = np.flatnonzero(fates == Fate.ARRIVED)
@@ -125,12 +125,15 @@ def _fly_chunk(guidance: Guidance, chunk: tuple[int, int, int]) -> Arrays:
             break
         noise = draws(number + 1, 6 + BURN_DRAWS)[live]
         believed = states[live] + noise[:, :6] * navigation_sigmas(errors, centre)
+        # Left alone, an error grows beyond the reach of Newton's method, so the first guess cancels it linearly.
+        expected, gain, _ = _linearised(guidance, number)
         guesses = np.column_stack([np.zeros((len(live), 3)), shifts[live]])
-        if not number:
-            # Left alone, a launch error grows far beyond the reach of Newton's method.
-            nominal, gain, _ = _linearised(guidance, 0)
-            guesses = (believed - nominal) @ gain[:, :6].T
+        if number and goals[number].time == goals[number - 1].time:
+            span = guidance.burn_times[number - 1], time
+            expected = guidance.model.propagate_many(planned[live], span, tol=_AIM_TOL).final_states
+        guesses += (believed - expected) @ gain[:, :6].T
         found = _retargeted(guidance, number, believed, guesses)
+        planned[live] = believed + np.pad(found.controls[:, :3], ((0, 0), (3, 0)))
         made = executed(errors, centre, found.controls[:, :3], noise[:, 6:])
         states[live, 3:] += made
         shifts[live] = found.controls[:, 3]
