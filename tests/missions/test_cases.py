@@ -1,9 +1,13 @@
 import tomllib
 
+import numpy as np
 import pytest
 
+import nonkepler as nk
+from nonkepler.core.spice import locked
 from nonkepler.missions import cases
 from nonkepler.missions.reading import check_mission
+from nonkepler.missions.solution import has_dates
 from tests.cr3bp import close
 
 
@@ -19,10 +23,22 @@ def test_mission_file_is_valid_and_plain(name):
     "name",
     [pytest.param(name, marks=[pytest.mark.slow] * (cases.expectations(name).effort > 1)) for name in cases.names()],
 )
-def test_case_flies_and_has_the_verdicts_expected(name):
+def test_case_flies_and_has_the_verdicts_expected(name, tmp_path):
     result = cases.reproduce(name)
     assert result.reflight.passed
     assert [row.verdict for row in result.comparisons] == [row.expect for row in cases.expectations(name).compare]
+    if has_dates(result.model):
+        # SPICE's Hermite polynomials and our spline through positions alone agree only where both are right.
+        nk.export(result, tmp_path / "case.bsp")
+        times = np.concatenate([arc.times[:-1] + np.diff(arc.times) / 2 for arc in result.trajectory.arcs])
+        frame, center = result.model["frame"], result.model["center"]
+        with locked() as spice:
+            handle = spice.spklef(str(tmp_path / "case.bsp"))
+            try:
+                read = spice.spkpos("-999", times, frame, "NONE", center)[0]
+            finally:
+                spice.spkuef(handle)
+        close(read, result.trajectory.state_at(times)[:, :3], 1e-3)
 
 
 def test_spiral_figures():

@@ -112,3 +112,12 @@ def test_the_series_of_r1_and_r2_find_a_given_distance_within_a_step(simd, body)
     event = nk.Distance(body, np.linalg.norm(cr3bp.fly(0.2, start, (0, 0.13)).y[:3, -1] - centre))
     close(model.propagate(start, (0, 0.2), events=event).final_time, 0.13, 1e-11)
     close(model.propagate_many([start], (0, 0.2), events=event).hits.times, [0.13], 1e-11)
+
+
+@equation("li2009", 1, 2)
+@pytest.mark.parametrize(("margin", "crossings"), [(1e-9, 2), (-1e-9, 0)])
+def test_the_series_of_r2_tells_a_graze_from_a_near_miss(simd, margin, crossings):
+    model, closest = nk.CR3BP(0.2), [0.9, 0, 0, 0, 2, 0]  # 0.1 from the smaller body, by symmetry
+    start = cr3bp.fly(0.2, closest, (0, -0.03)).y[:, -1]
+    event = nk.Distance("secondary", 0.1 + margin, count=None)
+    assert len(model.propagate(start, (0, 0.06), events=event).hits.times) == crossings

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from nonkepler.core.checks import Floats
 from nonkepler.core.trajectory import Leg, restart_rows
@@ -16,13 +17,17 @@ _LEAST_ROWS = 200
 
 def sample(arc: Arc, rows: int = _LEAST_ROWS) -> tuple[Floats, Floats]:
     """Increasing times and states along a dense arc: `rows` or more, crowded where the integrator's steps are."""
-    ends = np.sort(arc.step_times)
-    steps = len(ends) - 1
-    if steps > 1:
-        # The last step of a flight can be as short as it likes; rows that close would spoil an interpolation.
-        ends = np.delete(ends, -2 if arc.final_time > arc.initial_time else 1)
-    times = np.interp(np.linspace(0, len(ends) - 1, max(rows, _ROWS_PER_STEP * steps + 1)), range(len(ends)), ends)
+    times = _row_times(np.sort(arc.step_times), rows)
     return times, arc(times)
+
+
+def _row_times(step_ends: Floats, rows: int) -> Floats:
+    """A step cut short by the end of a flight gets only its share: rows that close would spoil an interpolation."""
+    lengths = np.diff(step_ends)
+    nearby = sliding_window_view(np.pad(lengths, 2), 5).max(axis=1)
+    measure = np.append(0, np.cumsum(np.minimum(1, 2 * lengths / nearby)))
+    count = max(rows, _ROWS_PER_STEP * len(lengths) + 1)
+    return np.interp(np.linspace(0, measure[-1], count), measure, step_ends)
 
 
 def coast(
@@ -52,10 +57,11 @@ def coast_along(
     piece: float | None = None,
 ) -> Leg:
     """One leg from flights, each a state and a span in either direction, whose spans meet end to end."""
-    rows = _LEAST_ROWS // len(starts) + 9
-    flights = (model.propagate(state, span, dense=True) for state, span in starts)
-    parts = sorted((sample(arc, rows) for arc in flights), key=lambda part: part[0][0])
-    row_times = np.concatenate([part[0][:-1] for part in parts] + [parts[-1][0][-1:]])
-    row_states = np.concatenate([part[1][:-1] for part in parts] + [parts[-1][1][-1:]])
+    flights = [model.propagate(state, span, dense=True) for state, span in starts]
+    flights.sort(key=lambda arc: arc.step_times.min())
+    ends = [np.sort(arc.step_times) for arc in flights]
+    row_times = _row_times(np.concatenate([own[:-1] for own in ends] + [ends[-1][-1:]]), _LEAST_ROWS)
+    parts = np.split(row_times, np.searchsorted(row_times, [own[0] for own in ends[1:]]))
+    row_states = np.concatenate([arc(times) for arc, times in zip(flights, parts, strict=True)])
     restarts = () if piece is None else restart_rows(row_times, piece)
     return Leg(row_times, row_states, np.zeros((len(row_times), 3)), label=label, restarts=restarts)

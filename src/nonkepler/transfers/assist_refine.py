@@ -19,7 +19,7 @@ from nonkepler.transfers.assist_route import PlanarRoute
 from nonkepler.transfers.flyby import periapsis_for
 from nonkepler.transfers.targets import SUN_GM, Track
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-11  # of an AU, which keeps the path between rows true to a metre
 _INSIDE = 1e-6  # of a limit, so that the solver's own tolerance cannot cross it
 _FIT = np.repeat([1e-2, 1e-7], 3)  # km and km/s: how closely a body's polynomial follows it
 _SPEED_KM_S = 30.0
