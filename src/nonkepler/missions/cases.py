@@ -83,7 +83,7 @@ def write_index(folder: Path, failures: Mapping[str, str]) -> Path:
     from nonkepler.report.ledger import ledger_page
     from nonkepler.report.pages import render
 
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name in names():
         row: dict[str, Any] = {"name": name, "title": title(name), "report": None, "miss_km": None, "verdicts": {}}
         if name in failures:
