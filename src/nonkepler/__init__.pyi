@@ -92,6 +92,7 @@ from .transfers.lunar import lunar_landing as lunar_landing
 from .transfers.lunar import lunar_transfer as lunar_transfer
 from .transfers.midcourse import midcourse as midcourse
 from .transfers.midcourse_errors import FlightErrors as FlightErrors
+from .transfers.monte_carlo import Fate as Fate
 from .transfers.parking import ParkingOrbit as ParkingOrbit
 from .transfers.phasing import phasing_loops as phasing_loops
 from .transfers.powered import IdealSail as IdealSail

@@ -13,7 +13,7 @@ from nonkepler.libration.named import halo
 from nonkepler.libration.quasi import quasi_orbit
 from nonkepler.transfers.earth_return import earth_return
 from nonkepler.transfers.midcourse_errors import FlightErrors
-from nonkepler.transfers.midcourse_guidance import Fate
+from nonkepler.transfers.monte_carlo import Fate
 from nonkepler.transfers.return_midcourse import return_midcourse
 
 ERRORS = FlightErrors(navigation_position_km=1, navigation_velocity_m_s=0.01, burn_size_percent=1)

@@ -13,7 +13,8 @@ from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.transfers.halo import halo_transfer
 from nonkepler.transfers.midcourse import STRATEGIES, dispersions, guidance, midcourse
 from nonkepler.transfers.midcourse_errors import FlightErrors
-from nonkepler.transfers.midcourse_guidance import Fate, linear_covariance, quantile
+from nonkepler.transfers.midcourse_guidance import linear_covariance
+from nonkepler.transfers.monte_carlo import Fate, quantile
 from nonkepler.transfers.parking import ParkingOrbit
 
 SMALL = FlightErrors(

@@ -12,7 +12,7 @@ from nonkepler.core.checks import Floats
 from nonkepler.missions.schema import NonNegative, Table
 from nonkepler.report.figures import Panel, curve
 from nonkepler.transfers.midcourse_errors import FlightErrors
-from nonkepler.transfers.midcourse_guidance import Fate, quantile
+from nonkepler.transfers.monte_carlo import Fate, quantile
 
 _CURVE_POINTS = 500
 

@@ -100,6 +100,24 @@ def correct_many(
     return Iterates(controls, values, verdicts, used)
 
 
+def correct_one(
+    evaluate: Callable[[Floats], tuple[Floats, Floats]],
+    guess: Floats,
+    scales: ArrayLike,
+    *,
+    tol: float,
+    trials: int,
+    longest: float = np.inf,
+) -> Iterates:
+    """`correct_many` for one problem, which is row 0 of the result. `evaluate` takes and gives no such row."""
+
+    def as_rows(controls: Floats, members: Indices) -> tuple[Floats, Floats]:
+        values, partials = evaluate(controls[0])
+        return values[None], partials[None]
+
+    return correct_many(as_rows, guess[None], scales, tol=tol, trials=trials, longest=longest)
+
+
 def _times(matrices: Floats, vectors: Floats) -> Floats:
     return np.vecdot(matrices, vectors[:, None, :])  # type: ignore[no-any-return]
 
@@ -147,15 +165,15 @@ def least_squares(
         raise InputError("end = None is not valid; give a function of (t, state) that returns values and partials")
     size = 0
 
-    def evaluate(controls: Floats, members: Indices) -> tuple[Floats, Floats]:
+    def evaluate(controls: Floats) -> tuple[Floats, Floats]:
         nonlocal size
-        initial, (t0, t1) = controls[0, :6], controls[0, 6:]
+        initial, (t0, t1) = controls[:6], controls[6:]
         try:
             arc = model.propagate(initial, (t0, t1), stm=True, max_steps=_MAX_STEPS)
         except (PropagationError, InputError):
             if not size:
                 raise
-            return np.full((1, size), np.nan), np.full((1, size, 8), np.nan)
+            return np.full(size, np.nan), np.full((size, 8), np.nan)
         assert arc.stm is not None
         rates = model.derivative([initial, arc.final_state], [t0, t1])
         values, partials = last(t1, arc.final_state)
@@ -166,10 +184,10 @@ def least_squares(
             values, partials = np.append(own, values), np.vstack([own_partials @ np.eye(7, 8), partials])
         if not (size := len(values)):
             raise InputError("end returns no values; give one constraint or more")
-        return values[None], partials[None]
+        return values, partials
 
     limit, flights = checks.number("tol", tol, above=0), checks.whole("max_flights", max_flights)
-    found = correct_many(evaluate, guess[None], scales, tol=limit, trials=flights)
+    found = correct_one(evaluate, guess, scales, tol=limit, trials=flights)
     controls = read_only(found.controls[0])
     times = controls[6].item(), controls[7].item()
     result = Correction(controls[:6], times, read_only(found.values[0]), bool(found.met[0]), int(found.trials[0]))

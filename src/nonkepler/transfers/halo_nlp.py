@@ -1,11 +1,10 @@
 """Nonlinear programming (Li 2009, section 2.3): SLSQP, with gradients from the transition matrix."""
 
-from typing import Any
-
 import numpy as np
 
 from nonkepler.core.checks import Floats
 from nonkepler.core.errors import ConvergenceError
+from nonkepler.solvers.sqp import Measure, minimise
 from nonkepler.transfers.halo_problem import COST, Problem
 
 _FINE = 1e-11
@@ -40,29 +39,17 @@ def programmed(problem: Problem, guess: Floats) -> tuple[Floats, float]:
 
 def _run(problem: Problem, start: Floats, reach: float) -> tuple[Floats, bool, bool]:
     """The controls at which SLSQP ends, whether it calls them optimal, and whether they lie on the box."""
-    from scipy.optimize import minimize
-
     chain = np.diag(problem.scales)[:, problem.scales > 0]
     cost_unit = problem.scales[0] * problem.centre.speed_m_s
-    known: dict[bytes, tuple[float, Floats, Floats, Floats]] = {}
 
-    def at(x: Floats) -> tuple[float, Floats, Floats, Floats]:
-        if (key := x.tobytes()) not in known:
-            values, partials = problem.evaluate((start + chain @ x)[None], _FINE)
-            values, partials = np.nan_to_num(values, nan=_LOST * cost_unit), np.nan_to_num(partials) @ chain
-            misses, slopes = problem.misses(values, partials)
-            known[key] = values[0, COST] / cost_unit, partials[0, COST] / cost_unit, misses[0], slopes[0]
-        return known[key]
+    def measure(x: Floats) -> Measure:
+        values, partials = problem.evaluate((start + chain @ x)[None], _FINE)
+        values, partials = np.nan_to_num(values, nan=_LOST * cost_unit), np.nan_to_num(partials) @ chain
+        misses, slopes = problem.misses(values, partials)
+        return Measure(values[0, COST] / cost_unit, partials[0, COST] / cost_unit, misses[0], slopes[0])
 
-    x = np.zeros(chain.shape[1])
-    if len(x) <= len(at(x)[2]):
+    free = chain.shape[1]
+    if free <= len(measure(np.zeros(free)).gaps):
         return start, True, False
-    settings: dict[str, Any] = {
-        "fun": lambda x: at(x)[:2],
-        "jac": True,
-        "bounds": [(-reach, reach)] * len(x),
-        "constraints": {"type": "eq", "fun": lambda x: at(x)[2], "jac": lambda x: at(x)[3]},
-        "options": {"ftol": 1e-5, "maxiter": 18},
-    }
-    run = minimize(x0=x, method="SLSQP", **settings)
-    return start + chain @ run.x, bool(run.success), bool(np.abs(run.x).max() > 0.999 * reach)
+    x, optimal = minimise(measure, np.full(free, -reach), reach, ftol=1e-5, iterations=18)
+    return start + chain @ x, optimal, bool(np.abs(x).max() > 0.999 * reach)

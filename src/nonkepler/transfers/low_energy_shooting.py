@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from nonkepler.core.checks import Floats
 from nonkepler.core.errors import ConvergenceError
 from nonkepler.dynamics.arcs import Outcome, PropagationError
 from nonkepler.dynamics.model import Model
-from nonkepler.solvers.least_squares import Indices, correct_many
+from nonkepler.solvers.least_squares import correct_one
+from nonkepler.solvers.sqp import Measure, minimise
 from nonkepler.transfers.low_energy_ends import DAY, SPEED_M_S, Circular, End, units
 
 # Gaps are in Earth-Moon units. A flight from end to end magnifies them ten thousand times, so the last are of 4 mm.
@@ -28,13 +29,6 @@ class Window(NamedTuple):
     earliest: float
     latest: float
     longest: float
-
-
-class Measure(NamedTuple):
-    cost: float
-    cost_partials: Floats
-    gaps: Floats
-    gap_partials: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,12 +151,9 @@ def route_through(
 
 def closed(route: Route, tol: float = ROUGH, *, trials: int = 30) -> Route:
     """The nearest continuous route, by least-squares correction (Li 2009, section 2.3)."""
-
-    def evaluate(controls: Floats, members: Indices) -> tuple[Floats, Floats]:
-        measure = route.measure(controls[0])
-        return measure.gaps[None], measure.gap_partials[None]
-
-    found = correct_many(evaluate, route.controls[None], route.scales, tol=tol, trials=trials, longest=0.5)
+    found = correct_one(
+        lambda x: route.measure(x)[2:], route.controls, route.scales, tol=tol, trials=trials, longest=0.5
+    )
     result = replace(route, controls=found.controls[0])
     if not found.met[0]:
         raise ConvergenceError(found.cause(0), result)
@@ -183,39 +174,24 @@ def cheapest(route: Route, window: Window, *, iterations: int, tol: float = ROUG
 
 def _descent(route: Route, window: Window, iterations: int) -> list[Floats]:
     """A few of the optimiser's nearly continuous iterates, the best first."""
-    from scipy.optimize import Bounds, minimize
-
     scales, last, time = route.scales, route._last, units(route.model)[0]
-    seen: dict[bytes, Measure] = {}
     iterates: list[tuple[float, Floats]] = []
 
-    def at(step: Floats) -> Measure:
-        if (key := step.tobytes()) not in seen:
-            controls = route.controls + step * scales
-            measure = route.measure(controls)
-            gap = np.abs(measure.gaps).max()
-            if gap < _NEARLY_CLOSED and (room + slopes @ step > -_MARGIN / 2).all():
-                iterates.append((measure.cost + gap, controls))
-            seen.clear()
-            # A flight that fails counts as a wide gap, from which the line search steps back.
-            seen[key] = measure._replace(gaps=np.nan_to_num(measure.gaps, nan=10.0))
-        return seen[key]
-
-    def cost(step: Floats) -> float:
-        return at(step).cost
+    def measure(step: Floats) -> Measure:
+        controls = route.controls + step * scales
+        cost, cost_partials, gaps, gap_partials = route.measure(controls)
+        gap = np.abs(gaps).max()
+        if gap < _NEARLY_CLOSED and (room + slopes @ step > -_MARGIN / 2).all():
+            iterates.append((cost + gap, controls))
+        # A flight that fails counts as a wide gap, from which the line search steps back.
+        return Measure(cost, cost_partials * scales, np.nan_to_num(gaps, nan=10.0), gap_partials * scales)
 
     (first, final), slopes = route.span, np.zeros((3, len(scales)))
     room = np.array([first - window.earliest, window.latest - first, window.longest - final + first]) / time - _MARGIN
     slopes[:, 0], slopes[2, last] = (1, -1, 1), -1
     reach = np.full(len(scales), np.inf)
     reach[[0, last]] = _REACH
-    constraints: Any = [
-        {"type": "eq", "fun": lambda step: at(step).gaps, "jac": lambda step: at(step).gap_partials * scales},
-        {"type": "ineq", "fun": lambda step: room + slopes @ step, "jac": lambda step: slopes},
-    ]
-    options: dict[str, Any] = {"method": "SLSQP", "options": {"maxiter": iterations, "ftol": 1e-7}}
-    options |= {"jac": lambda step: at(step).cost_partials * scales, "bounds": Bounds(-reach, reach)}
     with suppress(PropagationError):  # a trial step can leave an orbit's path; the iterates so far still count
-        minimize(cost, np.zeros(len(scales)), constraints=constraints, **options)
+        minimise(measure, -reach, reach, ftol=1e-7, iterations=iterations, room=(room, slopes))
     ranked = [controls for _, controls in sorted(iterates, key=lambda pair: pair[0])]
     return [ranked[index] for index in (0, 1, 3, 7, 15, 31, 63) if index < len(ranked)] + [route.controls]

@@ -5,11 +5,11 @@ matched halfway, so a close pass is a set of variables with bounds, and never so
 Stops and durations are in the units of the Earth-Moon CR3BP, whichever model flies them.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from nonkepler.core.trajectory import Impulse, Leg
 from nonkepler.dynamics.model import EPSILON, Model
 from nonkepler.dynamics.sampling import coast_along
 from nonkepler.libration.orbit import PeriodicOrbit
-from nonkepler.solvers.least_squares import Indices, correct_many
+from nonkepler.solvers.least_squares import correct_one
+from nonkepler.solvers.sqp import Measure, minimise
 from nonkepler.transfers.parking import Centre, unit
 
 # A stop's variables. At a periapsis: a turn of its axes, the distance, the speed, and the burn on those axes.
@@ -185,7 +186,7 @@ class Chain:
         burns = [number for number, stop in enumerate(self.stops) if stop.scales[_BURN].any()]
         legs = [
             coast_along(self.model, halves[2 * first : 2 * last], label=f"to the {self.stops[last].label}", piece=piece)
-            for first, last in pairwise(burns)
+            for first, last in itertools.pairwise(burns)
         ]
         jumps = self.states[:, 1, 3:] - self.states[:, 0, 3:]
         return legs, [Impulse(float(times[number]), jumps[number], self.stops[number].label) for number in burns]
@@ -280,44 +281,24 @@ def optimised(chain: Chain, longest: float, rival: float = math.inf, *, exactly:
 
     A slow run is given up, with ConvergenceError, while it is dearer than the cost `rival` or its legs are far apart.
     """
-    from scipy.optimize import Bounds, minimize
-
     start, scales = chain._variables, chain._scales
-    spread = np.diag(scales)[:, scales > 0]
-    lengths = spread[-len(chain.durations) :].sum(axis=0)
-    known: dict[bytes, tuple[Floats, Floats]] = {}
+    spread, counter = np.diag(scales)[:, scales > 0], itertools.count(1)
 
-    def cost(x: Floats) -> tuple[float, Floats]:
-        burns, slopes = chain._split(start + spread @ x)[0][:, _BURN], np.zeros(len(start))
+    def measure(x: Floats) -> Measure:
+        variables, slopes = start + spread @ x, np.zeros(len(start))
+        gaps, partials = chain._misses(variables, 1e-11)
+        if (flights := next(counter)) % _PATIENCE == 0 and rival < math.inf:
+            latest = chain._with(variables)
+            if latest.cost + np.abs(gaps).max() > rival + _MARGIN * _PATIENCE / flights:
+                raise ConvergenceError("the run was given up for a cheaper one", latest)
+        burns = chain._split(variables)[0][:, _BURN]
         sizes = np.sqrt(np.vecdot(burns, burns) + _TIP**2)
         chain._split(slopes)[0][:, _BURN] = burns / sizes[:, None]
-        return sizes.sum() / _COST_UNIT, slopes @ spread / _COST_UNIT
+        return Measure(sizes.sum() / _COST_UNIT, slopes @ spread / _COST_UNIT, gaps, partials @ spread)
 
-    def misses(x: Floats) -> tuple[Floats, Floats]:
-        if (key := x.tobytes()) not in known:
-            known[key] = chain._misses(start + spread @ x, 1e-11)
-            if len(known) % _PATIENCE == 0 and rival < math.inf:
-                latest = chain._with(start + spread @ x)
-                if latest.cost + np.abs(known[key][0]).max() > rival + _MARGIN * _PATIENCE / len(known):
-                    raise ConvergenceError("the run was given up for a cheaper one", latest)
-        return known[key]
-
-    x = minimize(  # type: ignore[call-overload]
-        cost,
-        np.zeros(spread.shape[1]),
-        jac=True,
-        method="SLSQP",
-        bounds=Bounds((chain._floors - start)[scales > 0] / scales[scales > 0], np.inf),
-        constraints=[
-            {"type": "eq", "fun": lambda x: misses(x)[0], "jac": lambda x: misses(x)[1] @ spread},
-            {
-                "type": "eq" if exactly else "ineq",
-                "fun": lambda x: longest - chain.duration - lengths @ x,
-                "jac": lambda x: -lengths,
-            },
-        ],
-        options={"ftol": 1e-6, "maxiter": _ITERATIONS},
-    ).x
+    lower = (chain._floors - start)[scales > 0] / scales[scales > 0]
+    room = np.array([longest - chain.duration]), -spread[-len(chain.durations) :].sum(axis=0, keepdims=True)
+    x, _ = minimise(measure, lower, np.inf, ftol=1e-6, iterations=_ITERATIONS, room=room, exactly=exactly)
     return closed(chain._with(np.maximum(start + spread @ x, chain._floors)), longest)
 
 
@@ -329,11 +310,7 @@ def closed(chain: Chain, longest: float) -> Chain:
         legs = slice(-len(chain.durations), None)
         start[legs], scales[legs] = start[legs] * (1 - 1e-14) * longest / chain.duration, 0
 
-    def evaluate(rows: Floats, members: Indices) -> tuple[Floats, Floats]:
-        values, partials = chain._misses(rows[0], EPSILON)
-        return values[None], partials[None]
-
-    found = correct_many(evaluate, start[None], scales, tol=_CLOSED / 50, trials=10, longest=1)
+    found = correct_one(lambda x: chain._misses(x, EPSILON), start, scales, tol=_CLOSED / 50, trials=10, longest=1)
     result = chain._with(found.controls[0])
     if not np.abs(found.values).max() <= _CLOSED:
         raise ConvergenceError(f"the legs do not meet: {found.cause(0)}", result)

@@ -6,7 +6,6 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nonkepler.core import checks
 from nonkepler.core.checks import Floats, read_only
@@ -15,7 +14,8 @@ from nonkepler.core.errors import InputError
 from nonkepler.core.workers import Workers
 from nonkepler.transfers.halo_transfer import Transfer
 from nonkepler.transfers.midcourse_errors import FlightErrors, launch_factor
-from nonkepler.transfers.midcourse_guidance import Fate, Goal, Guidance, linear_covariance, monte_carlo, quantile
+from nonkepler.transfers.midcourse_guidance import Goal, Guidance, linear_covariance, monte_carlo
+from nonkepler.transfers.monte_carlo import Samples
 
 STRATEGIES = ("retarget", "nominal")
 FIGURES = ("correction_m_s", "insertion_m_s", "total_m_s", "position_error_km")
@@ -24,40 +24,25 @@ _FINEST_AIM_KM = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Dispersions:
+class Dispersions(Samples):
     """A row for each sample. One that failed stays, with its `Fate` in `fates` and NaN for what it never reached.
 
     `linear` holds the root mean squares that linear covariance predicts, under the names of these arrays.
     """
 
-    burns_m_s: Floats = field(repr=False)
+    _FIGURES = FIGURES
     insertion_m_s: Floats = field(repr=False)
     position_error_km: Floats = field(repr=False)
     arrival_shift_days: Floats = field(repr=False)
-    fates: NDArray[np.int64] = field(repr=False)
     linear: dict[str, Floats] = field(repr=False)
 
     def __repr__(self) -> str:
         return f"Dispersions({len(self.fates)} samples, {self.failures} failed)"
 
     @property
-    def failures(self) -> int:
-        return int(np.count_nonzero(self.fates != Fate.ARRIVED))
-
-    @property
-    def correction_m_s(self) -> Floats:
-        return read_only(np.where(self.fates == Fate.ARRIVED, self.burns_m_s.sum(axis=1), np.nan))
-
-    @property
     def total_m_s(self) -> Floats:
         """The corrections and the insertion."""
         return read_only(self.correction_m_s + self.insertion_m_s)
-
-    def quantile(self, name: str, level: float, *, confidence: float = 0.95) -> tuple[float, float, float]:
-        """A quantile of one of the figures, then its confidence interval. A failed sample counts as the largest."""
-        samples = getattr(self, checks.choice("name", name, FIGURES))
-        share = checks.number("level", level, above=0, at_most=1)
-        return quantile(samples, share, checks.number("confidence", confidence, above=0, at_most=1))
 
 
 def midcourse(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import partial
 
 import numpy as np
@@ -21,25 +20,13 @@ from nonkepler.transfers.midcourse_errors import (
     execution_covariance,
     navigation_sigmas,
 )
+from nonkepler.transfers.monte_carlo import Draws, Fate, sampled
 from nonkepler.transfers.parking import Centre
 
 _CHUNK = 250
 _AIM_TOL, _FLIGHT_TOL = 1e-10, 1e-13  # the integrator's; each leaves metres at the end of a transfer
 _MAX_STEPS = 5000
 _TRIALS = 40
-
-
-class Fate(IntEnum):
-    """How a sample ended."""
-
-    ARRIVED = 0
-    IMPACT = 1
-    LOST = 2
-    """Its flight could not be continued, or missed the event that should end it."""
-    NO_CORRECTION = 3
-    """The corrector found no burn."""
-    TOO_EARLY = 4
-    """The new arrival came before the last burn."""
 
 
 @dataclass(frozen=True)
@@ -92,17 +79,12 @@ class Flown:
 
 def monte_carlo(guidance: Guidance, samples: int, seed: int, workers: Workers, label: str) -> Flown:
     """A sample's draws depend only on the seed and its number, so two guidances meet the same errors."""
-    chunks = [(seed, first, min(_CHUNK, samples - first)) for first in range(0, samples, _CHUNK)]
-    parts = workers.map(label, partial(_fly_chunk, guidance), chunks)
-    return Flown(**{key: read_only(np.concatenate([part[key] for part in parts])) for key in parts[0]})
+    return Flown(**sampled(partial(_fly_chunk, guidance), samples, _CHUNK, seed, workers, label))
 
 
-def _fly_chunk(guidance: Guidance, chunk: tuple[int, int, int]) -> Arrays:
-    seed, first, count = chunk
+def _fly_chunk(guidance: Guidance, draws: Draws) -> Arrays:
+    count = draws.count
     errors, centre, goals = guidance.errors, guidance.centre, guidance.goals
-
-    def draws(stream: int, width: int) -> Floats:
-        return np.random.default_rng([seed, first, stream]).standard_normal((count, width))
 
     states = guidance.state + draws(0, guidance.start_factor.shape[1]) @ guidance.start_factor.T
     times, shifts, fates = np.full(count, guidance.start), np.zeros(count), np.zeros(count, np.int64)
@@ -212,18 +194,3 @@ def linear_covariance(guidance: Guidance) -> Linear:
         covariance = (np.eye(7) + push) @ covariance @ (np.eye(7) + push).T + fresh
     sizes, shift = np.sqrt(np.abs(burns)) * centre.speed_m_s, float(np.sqrt(abs(covariance[6, 6])))
     return Linear(read_only(sizes), read_only(np.sqrt(np.abs(misses))), shift)
-
-
-def quantile(samples: Floats, level: float, confidence: float = 0.95) -> tuple[float, float, float]:
-    """A quantile and its confidence interval, from order statistics and so for any distribution.
-
-    A failed sample, NaN, counts as larger than all others. A bound is infinite where too few samples succeeded.
-    """
-    from scipy.special import bdtr
-
-    count = len(samples)
-    ordered = np.concatenate([[-np.inf], np.sort(np.where(np.isnan(samples), np.inf, samples)), [np.inf]])
-    tail = (1 - confidence) / 2
-    low, high = np.searchsorted(bdtr(np.arange(count + 1), count, level), [tail, 1 - tail])
-    rank = max(int(np.ceil(level * count - 1e-9)), 1)
-    return float(ordered[rank]), float(ordered[low]), float(ordered[high + 1])

@@ -15,7 +15,7 @@ from nonkepler.dynamics.arcs import Batch, Outcome
 from nonkepler.solvers.least_squares import Indices, Iterates, correct_many
 from nonkepler.transfers.earth_return import EarthReturn
 from nonkepler.transfers.midcourse_errors import BURN_DRAWS, FlightErrors, executed, navigation_sigmas
-from nonkepler.transfers.midcourse_guidance import Fate, quantile
+from nonkepler.transfers.monte_carlo import Draws, Fate, Samples, sampled
 from nonkepler.transfers.return_aim import INTERFACE, MOON
 
 FIGURES = ("correction_m_s", "angle_error_deg", "time_error_s")
@@ -26,32 +26,17 @@ _MISS_TIME_S = 1e6
 
 
 @dataclass(frozen=True, eq=False)
-class ReturnDispersions:
+class ReturnDispersions(Samples):
     """A row for each sample. One that failed stays, with its `Fate` in `fates` and NaN for what it never reached.
 
     LOST is a sample that passed above the interface or never came near it. `burn_days` count from the departure.
     """
 
+    _FIGURES = FIGURES
     burn_days: Floats
-    burns_m_s: Floats = field(repr=False)
     flight_path_angles_deg: Floats = field(repr=False)
     angle_error_deg: Floats = field(repr=False)
     time_error_s: Floats = field(repr=False)
-    fates: NDArray[np.int64] = field(repr=False)
-
-    @property
-    def failures(self) -> int:
-        return int(np.count_nonzero(self.fates != Fate.ARRIVED))
-
-    @property
-    def correction_m_s(self) -> Floats:
-        return read_only(np.where(self.fates == Fate.ARRIVED, self.burns_m_s.sum(axis=1), np.nan))
-
-    def quantile(self, name: str, level: float, *, confidence: float = 0.95) -> tuple[float, float, float]:
-        """A quantile of the size of a figure, then its confidence interval. A failed sample counts as the largest."""
-        samples = np.abs(getattr(self, checks.choice("name", name, FIGURES)))
-        share = checks.number("level", level, above=0, at_most=1)
-        return quantile(samples, share, checks.number("confidence", confidence, above=0, at_most=1))
 
 
 def return_midcourse(
@@ -101,20 +86,14 @@ def schedule(flight: EarthReturn, after_departure_days: Sequence[float], before_
 def dispersions(
     flight: EarthReturn, errors: FlightErrors, days: Floats, samples: int, seed: int, workers: Workers, label: str
 ) -> ReturnDispersions:
-    chunks = [(seed, first, min(_CHUNK, samples - first)) for first in range(0, samples, _CHUNK)]
-    parts = workers.map(label, partial(_fly_chunk, flight, errors, days), chunks)
-    return ReturnDispersions(
-        days, **{key: read_only(np.concatenate([part[key] for part in parts])) for key in parts[0]}
-    )
+    fly = partial(_fly_chunk, flight, errors, days)
+    return ReturnDispersions(days, **sampled(fly, samples, _CHUNK, seed, workers, label))
 
 
-def _fly_chunk(flight: EarthReturn, errors: FlightErrors, days: Floats, chunk: tuple[int, int, int]) -> Arrays:
-    (seed, first, count), problem = chunk, flight._problem
+def _fly_chunk(flight: EarthReturn, errors: FlightErrors, days: Floats, normal: Draws) -> Arrays:
+    count, problem, draws = normal.count, flight._problem, partial(normal, width=6 + BURN_DRAWS)
     aim, centre, now = problem.aim, problem.aim.centre, flight.departure_time
     sigmas, (departure, *planned) = navigation_sigmas(errors, centre), flight.impulses
-
-    def draws(stream: int) -> Floats:
-        return np.random.default_rng([seed, first, stream]).standard_normal((count, 6 + BURN_DRAWS))
 
     def settle(live: Indices, flights: Batch, arrived: NDArray[np.bool_], moon: int) -> Indices:
         states[live] = flights.final_states

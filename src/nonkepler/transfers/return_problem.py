@@ -13,9 +13,9 @@ from nonkepler.libration.manifolds import displaced
 from nonkepler.libration.orbit import PeriodicOrbit
 from nonkepler.libration.quasi import QuasiOrbit
 from nonkepler.solvers.least_squares import Indices, correct_many
+from nonkepler.solvers.trust_region import minimise_many
 from nonkepler.transfers.parking import unit
 from nonkepler.transfers.return_aim import Aim, Flights
-from nonkepler.transfers.return_newton import minimise_many
 
 # A return's controls: the departure's time and burn, then the wait for the second burn and that burn.
 START, FIRST, WAIT, SECOND = 0, slice(1, 4), 4, slice(5, 8)
