@@ -23,6 +23,7 @@ ORBIT = {"system": "jupiter-europa", "family": "lyapunov", "point": "L2", "jacob
 OTHER_MISSIONS = [
     SPIRAL,
     SPIRAL | {"body": "sun", "r0_km": 1.5e8, "q": 0.3, "duration_s": 6e7, "speed_ratio": 0.9},
+    SPIRAL | {"body": "sun", "r0_km": 1.5e8, "q": 0.02, "duration_s": 1e9},
     SPIRAL | {"retrograde": True, "duration_s": 50_000},
     HALO,
     {

@@ -14,6 +14,7 @@ from nonkepler.missions.forces import Acceleration, acceleration
 from nonkepler.missions.solution import Limits, ModelRecord, units
 
 _RTOL = 1e-13
+_LARGE_KM = 1e7
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,8 @@ def _fly(gravity: Acceleration, leg: Leg, first: int, last: int) -> Floats:
         return np.concatenate([state[3:], total if thrust is None else total + thrust(t)])
 
     sizes = np.abs(stated).reshape(-1, 2, 3).max(axis=(0, 2)).clip(1e-30)
-    # The spline through the thrust is far less exact than gravity, and its knots would only shorten the steps.
-    rtol = _RTOL if thrust is None else 10 * _RTOL
+    # The knots of the spline through the thrust shorten the steps, and only a very large path needs the last digit.
+    rtol = _RTOL if thrust is None or sizes[0] > _LARGE_KM else 10 * _RTOL
     atol = np.repeat(sizes, 3) * rtol * 0.01
     with np.errstate(all="ignore"):
         flown = solve_ivp(rates, (0, times[-1]), stated[0], "DOP853", times, rtol=rtol, atol=atol)

@@ -53,7 +53,9 @@ def solve(mission: Mission, context: Context) -> Solution:
     angle = abs(float(spiral.theta(end)))
     # Rows are even in angle: t grows as exp(1.5 q theta) - 1, by eq. (28).
     rate = 1.5 * mission.q * (-1 if mission.retrograde else 1)
-    angles = np.linspace(0, angle, 200 + math.ceil(_ROWS_PER_RADIAN * angle * (1 + 2 * abs(rate))))
+    # A spline through the thrust costs a miss that grows with the radius, and falls as the rows' fourth power.
+    density = _ROWS_PER_RADIAN * max(1, max(mission.r0_km, float(spiral.radius(end))) / 1e6) ** 0.25
+    angles = np.linspace(0, angle, 200 + math.ceil(density * angle * (1 + 2 * abs(rate))))
     growth = np.expm1(rate * angles)
     times = end * (growth / growth[-1])
     states, radii = spiral.state(times), spiral.radius(times)
