@@ -22,6 +22,7 @@ MANIFOLD = 'kind = "manifold"\nmanifold = "stable"\noffset_km = 50\nduration_day
         (SPIRAL.replace("7000", '"7000"'), "r0_km = '7000' is not a number"),
         (SPIRAL.replace("7000", "true"), "r0_km = True is not a number"),
         (SPIRAL.replace("7000", "nan"), "r0_km = nan is not finite"),
+        (SPIRAL.replace("7000", "1e300"), r"r0_km = 1e\+300 is too large; give at most 1e\+20"),
         (SPIRAL.replace("7000", "700"), "r0_km = 700 is below the surface; give 6378.137 or more"),
         (SPIRAL.replace("600", "-1"), "duration_s = -1 is too small; give more than 0"),
         (SPIRAL.replace("0.01", "-0.5"), "duration_s = 600 ends below the surface; give at most 180"),

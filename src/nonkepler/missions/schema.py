@@ -1,6 +1,7 @@
 """What every mission's schema is built from, and how its errors become one line."""
 
 import datetime
+import math
 import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
@@ -11,6 +12,8 @@ from pydantic import model_validator as model_validator
 from nonkepler.core import checks
 from nonkepler.core.constants import GM_KM3_S2
 from nonkepler.core.errors import InputError
+
+_LARGEST = 1e20  # beyond any real input, and its powers do not overflow
 
 
 class Table(BaseModel):
@@ -34,6 +37,9 @@ class Table(BaseModel):
                 raise InputError(f"{shown} is not a known key; {checks.suggestion(key, cls.model_fields)}")
             if key in values:
                 raise InputError(f"{key} is given twice; give it once")
+            for item in value if isinstance(value, list) else [value]:
+                if isinstance(item, float) and _LARGEST < abs(item) < math.inf:
+                    raise InputError(f"{key} = {item:g} is too large; give at most {_LARGEST:g} in size")
             options = _options(cls.model_fields[key].annotation)
             values[key] = checks.choice(key, value, options) if options and isinstance(value, str) else value
         return values
@@ -83,6 +89,8 @@ def _date(value: Any, info: ValidationInfo) -> Any:
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+Duration = Annotated[float, Field(gt=0, le=100_000)]
+"""Days of a flight that nothing else may end."""
 Altitude = Annotated[float, AfterValidator(_altitude)]
 CentralBody = Annotated[str, AfterValidator(_central_body)]
 """A key of the tables of GMs and radii."""

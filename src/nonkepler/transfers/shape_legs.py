@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from nonkepler.core.errors import ConvergenceError
 from nonkepler.core.trajectory import Leg, restart_rows
 from nonkepler.shapes.inverse_polynomial import InversePolynomial
 from nonkepler.shapes.sinusoid import ExponentialSinusoid
@@ -17,6 +18,8 @@ def leg_by_angle(shape: ExponentialSinusoid | InversePolynomial, angle: float, l
     allowed = 1e-13 * np.linalg.norm(shape.state(angles)[:, 3:], axis=1).min()
     for attempt in range(12):
         times = np.concatenate([[0], np.cumsum(shape.time_of_flight(angles[:-1], angles[1:]))])
+        if not (np.diff(times) > 0).all():
+            raise ConvergenceError(f"the {label} spans too wide a range of radii for its times to be told apart", shape)
         thrust, middles = shape.thrust_vector(angles), (angles[:-1] + angles[1:]) / 2
         between = CubicSpline(times, thrust)(times[:-1] + shape.time_of_flight(angles[:-1], middles))
         coarse = np.linalg.norm(between - shape.thrust_vector(middles), axis=1) * np.diff(times) > allowed

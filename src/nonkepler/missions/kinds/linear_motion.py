@@ -10,7 +10,7 @@ from nonkepler.core.trajectory import Trajectory
 from nonkepler.dynamics.sampling import coast
 from nonkepler.libration.linear import LinearMotion
 from nonkepler.missions.orbit_tables import Point, SystemKeys
-from nonkepler.missions.schema import Header, Positive
+from nonkepler.missions.schema import Duration, Header
 from nonkepler.missions.solution import Context, Solution, cr3bp_record
 from nonkepler.report.figures import Body, Figure, Panel, Series, curve, joined, projections
 
@@ -18,7 +18,7 @@ from nonkepler.report.figures import Body, Figure, Panel, Series, curve, joined,
 class Mission(SystemKeys, Header):
     point: Point
     amplitudes_km: list[float] = Field(min_length=6, max_length=6)
-    duration_days: Positive
+    duration_days: Duration
 
 
 def solve(mission: Mission, context: Context) -> Solution:

@@ -16,7 +16,7 @@ from nonkepler.dynamics.sampling import coast
 from nonkepler.libration.approach import closest_approach
 from nonkepler.libration.manifolds import manifold
 from nonkepler.missions.orbit_tables import OrbitKeys, orbit_summary
-from nonkepler.missions.schema import Header, Positive
+from nonkepler.missions.schema import Duration, Header, Positive
 from nonkepler.missions.solution import Context, Solution, cr3bp_record
 from nonkepler.report.figures import Figure, Panel, Series, curve
 from nonkepler.report.libration import manifold_figure
@@ -27,7 +27,7 @@ class Mission(Header):
     side: Literal["toward", "away", "both"] = "both"
     arcs: int = Field(100, ge=4, le=20_000)
     offset_km: Positive
-    duration_days: Positive
+    duration_days: Duration
     body: Literal["secondary", "primary"] = "secondary"
     within_km: Positive | None = None
     orbit: OrbitKeys

@@ -19,7 +19,7 @@ from nonkepler.libration.quasi import QuasiOrbit
 from nonkepler.libration.quasi_manifolds import QuasiManifold, quasi_manifold
 from nonkepler.missions.ephemeris_tables import QuasiKeys, barycenter_remarks, gap_summary, with_perturbations
 from nonkepler.missions.orbit_tables import orbit_summary
-from nonkepler.missions.schema import Altitude, Header, Positive, model_validator
+from nonkepler.missions.schema import Altitude, Duration, Header, Positive, model_validator
 from nonkepler.missions.solution import Context, Solution, ephemeris_record
 from nonkepler.report.figures import Figure, Panel, curve
 from nonkepler.report.quasi import quasi_manifold_figures
@@ -31,7 +31,7 @@ class Mission(QuasiKeys, Header):
     arcs: int = Field(500, ge=4, le=100_000)
     revolution: int = Field(0, ge=0)
     offset_km: Positive
-    duration_days: Positive
+    duration_days: Duration
     body: str | None = None
     within_km: Positive
     altitude_km: Altitude = 0.0
