@@ -15,7 +15,59 @@ cdef object as_array(const Rows* rows, size_t width):
     return result
 
 
-def propagate(
+cdef tuple run(Pilot* pilot, Job* job, const double[:, ::1] watches):
+    """Fly the job and free the pilot. Returns the hits and the polynomials."""
+    if watches is not None:
+        job.watches, job.watch_count = <const Watch*>&watches[0, 0], watches.shape[0]
+    try:
+        with nogil:
+            fly(pilot, job)
+        return (
+            as_array(&job.hits, HIT_SIZE) if job.watch_count else None,
+            as_array(&job.polynomials, 1 + 3 * (pilot.series.order + 2)) if job.dense else None,
+        )
+    finally:
+        free(pilot.memory)
+        free(job.hits.data)
+        free(job.polynomials.data)
+
+
+def propagate_one(
+    kernel,
+    const double[::1] state,
+    double t0,
+    double t1,
+    double tol,
+    int64_t max_steps,
+    const double[:, ::1] watches,
+    const double[::1] times,
+    double[::1] final_state,
+    double[:, ::1] matrix,
+    double[:, ::1] samples,
+    double[:, :, ::1] sample_matrices,
+    bint dense,
+):
+    """Fly into the given arrays. Returns the last time, the outcome, its watch, the steps, hits and polynomials."""
+    cdef Pilot pilot
+    cdef Job job
+    cdef double span[2]
+    cdef int32_t status = REACHED, stopped_by = -1
+    memset(&job, 0, sizeof(Job))
+    span[0], span[1] = t0, t1
+    job.members, job.states, job.spans, job.dense = 1, &state[0], span, dense
+    job.final_states, job.final_times, job.status, job.stopped_by = &final_state[0], &t1, &status, &stopped_by
+    if matrix is not None:
+        job.matrices = &matrix[0, 0]
+    if times is not None and times.shape[0]:
+        job.times, job.time_count, job.samples = &times[0], times.shape[0], &samples[0, 0]
+        if sample_matrices is not None:
+            job.sample_matrices = &sample_matrices[0, 0, 0]
+    board(&pilot, kernel, tol, matrix is not None, False, max_steps)
+    hits, polynomials = run(&pilot, &job, watches)
+    return t1, status, stopped_by, job.steps, hits, polynomials
+
+
+def propagate_many(
     kernel,
     const double[:, ::1] states,
     const double[:, ::1] spans,
@@ -29,42 +81,24 @@ def propagate(
     int32_t[::1] stopped_by,
     double[:, :, ::1] matrices,
     double[:, :, ::1] samples,
-    double[:, :, :, ::1] sample_matrices,
-    bint many,
-    bint dense,
     const unsigned char[::1] cancel,
 ):
-    """Fly one or more members into the given arrays. Returns the steps taken, the hits and the polynomials."""
+    """Fly one or more members, in lanes, into the given arrays. Returns the hits."""
     cdef Pilot pilot
     cdef Job job
     memset(&job, 0, sizeof(Job))
-    job.members, job.states, job.spans, job.dense = states.shape[0], &states[0, 0], &spans[0, 0], dense
+    job.members, job.states, job.spans = states.shape[0], &states[0, 0], &spans[0, 0]
     job.span_stride = 2 if spans.shape[0] > 1 else 0
     job.final_states, job.final_times = &final_states[0, 0], &final_times[0]
     job.status, job.stopped_by = &status[0], &stopped_by[0]
     if matrices is not None:
         job.matrices = &matrices[0, 0, 0]
-    if watches is not None:
-        job.watches, job.watch_count = <const Watch*>&watches[0, 0], watches.shape[0]
     if times is not None and times.shape[0]:
         job.times, job.time_count, job.samples = &times[0], times.shape[0], &samples[0, 0, 0]
-        if sample_matrices is not None:
-            job.sample_matrices = &sample_matrices[0, 0, 0, 0]
-    board(&pilot, kernel, tol, matrices is not None, many, max_steps)
+    board(&pilot, kernel, tol, matrices is not None, True, max_steps)
     if cancel is not None:
         pilot.cancel = &cancel[0]
-    try:
-        with nogil:
-            fly(&pilot, &job)
-        return (
-            job.steps,
-            as_array(&job.hits, HIT_SIZE) if job.watch_count else None,
-            as_array(&job.polynomials, 1 + 3 * (pilot.series.order + 2)) if dense else None,
-        )
-    finally:
-        free(pilot.memory)
-        free(job.hits.data)
-        free(job.polynomials.data)
+    return run(&pilot, &job, watches)[0]
 
 
 def interpolate(const double[:, ::1] polynomials, const Py_ssize_t[::1] steps, const double[::1] times):

@@ -11,7 +11,22 @@ class Kernel(Protocol):
 
 WATCH_LIMIT: int
 
-def propagate(
+def propagate_one(
+    kernel: Kernel,
+    state: _Floats,
+    t0: float,
+    t1: float,
+    tol: float,
+    max_steps: int,
+    watches: _Floats | None,
+    times: _Floats | None,
+    final_state: _Floats,
+    matrix: _Floats | None,
+    samples: _Floats | None,
+    sample_matrices: _Floats | None,
+    dense: bool,
+) -> tuple[float, int, int, int, _Floats | None, _Floats | None]: ...
+def propagate_many(
     kernel: Kernel,
     states: _Floats,
     spans: _Floats,
@@ -25,10 +40,7 @@ def propagate(
     stopped_by: NDArray[np.int32],
     matrices: _Floats | None,
     samples: _Floats | None,
-    sample_matrices: _Floats | None,
-    many: bool,
-    dense: bool,
     cancel: bytearray | None,
-) -> tuple[int, _Floats | None, _Floats | None]: ...
+) -> _Floats | None: ...
 def interpolate(polynomials: _Floats, steps: NDArray[np.intp], times: _Floats) -> _Floats: ...
 def derivative(kernel: Kernel, times: _Floats, states: _Floats) -> _Floats: ...

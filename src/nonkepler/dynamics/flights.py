@@ -41,8 +41,8 @@ def fly_one(
     if times is None:
         return _fly(kernel, plan, start, t0, t1, None, None, None, dense)
     ascending, rank = np.unique(times, return_inverse=True)
-    states = np.full((1, len(ascending), 6), np.nan)
-    stms = np.full((1, len(ascending), 6, 6), np.nan) if plan.stm else None
+    states = np.full((len(ascending), 6), np.nan)
+    stms = np.full((len(ascending), 6, 6), np.nan) if plan.stm else None
     arc, stopped_by = _fly(kernel, plan, start, t0, t1, ascending, states, stms, dense)
     if arc.outcome <= Outcome.EVENT and len(ascending):
         first, last = sorted((t0, arc.final_time))
@@ -52,8 +52,8 @@ def fly_one(
             if extra.outcome != Outcome.REACHED:
                 arc, stopped_by = extra, -1
                 break
-    sampled_stms = None if stms is None else read_only(stms[0, rank])
-    return replace(arc, times=read_only(times.copy()), states=read_only(states[0, rank]), stms=sampled_stms), stopped_by
+    sampled_stms = None if stms is None else read_only(stms[rank])
+    return replace(arc, times=read_only(times.copy()), states=read_only(states[rank]), stms=sampled_stms), stopped_by
 
 
 def _fly(
@@ -67,26 +67,26 @@ def _fly(
     stms: Floats | None,
     dense: bool,
 ) -> tuple[Arc, int]:
-    final, end, status, stopped_by = np.empty((1, 6)), np.empty(1), np.empty(1, np.int32), np.empty(1, np.int32)
-    stm = np.empty((1, 6, 6)) if plan.stm else None
-    steps, hits, polynomials = flight.propagate(
-        kernel, start[None], np.array(((t0, t1),)), plan.tol, plan.max_steps, plan.watches, times,
-        final, end, status, stopped_by, stm, states, stms, False, dense, None,
-    )  # fmt: skip
-    arc = Arc(
+    final, stm = np.empty(6), np.empty((6, 6)) if plan.stm else None
+    end, status, stopped_by, steps, hits, polynomials = flight.propagate_one(
+        kernel, start, t0, t1, plan.tol, plan.max_steps, plan.watches, times, final, stm, states, stms, dense
+    )
+    # A frozen dataclass sets its fields one by one, which takes longer than a short flight.
+    arc = object.__new__(Arc)
+    vars(arc).update(
         initial_time=t0,
-        final_time=end.item(),
-        final_state=read_only(final[0]),
-        outcome=_OUTCOMES[status.item()],
+        final_time=end,
+        final_state=read_only(final),
+        outcome=_OUTCOMES[status],
         steps=steps,
-        stm=None if stm is None else read_only(stm[0]),
+        stm=None if stm is None else read_only(stm),
         times=_NO_TIMES,
         states=_NO_STATES,
         stms=None,
         hits=NO_HITS if hits is None else Hits.from_rows(hits),
         _polynomials=polynomials,
     )
-    return arc, stopped_by.item()
+    return arc, stopped_by
 
 
 def fly_many(
@@ -101,10 +101,10 @@ def fly_many(
     states = None if times is None else np.full((count, len(times), 6), np.nan)
 
     def fly(chunk: slice, cancel: bytearray | None) -> Floats | None:
-        _, hits, _ = flight.propagate(
+        hits = flight.propagate_many(
             kernel, starts[chunk], spans if len(spans) == 1 else spans[chunk], plan.tol, plan.max_steps, plan.watches,
             ascending, final[chunk], ends[chunk], status[chunk], stopped_by[chunk],
-            None if stms is None else stms[chunk], None if states is None else states[chunk], None, True, False, cancel,
+            None if stms is None else stms[chunk], None if states is None else states[chunk], cancel,
         )  # fmt: skip
         if hits is not None:
             hits[:, 0] += chunk.start

@@ -2,7 +2,7 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 EPSILON = sys.float_info.epsilon
 MAX_STEPS = 10_000_000
 _NO_EVENTS = ()
+_PLAIN_NUMBERS = (float, int, np.float64)
 _PLAIN = tuple(Plan(stm, EPSILON, MAX_STEPS, (), None) for stm in (False, True))  # the defaults need no checks
 
 
@@ -101,7 +102,7 @@ class Model(ABC):
         Raises PropagationError if the flight ends early for any reason but an event, or misses a required event.
         """
         start = checks.array("state", state, (6,))
-        t0, t1 = checks.array("span", span, (2,)).tolist()
+        t0, t1 = _ends(span)
         plan = self._plan(stm, tol, max_steps, events, surfaces)
         asked = None if times is None else checks.array("times", times, (None,))
         covered = (t0, t1, asked.min(), asked.max()) if asked is not None and asked.size else (t0, t1)
@@ -178,6 +179,16 @@ class Model(ABC):
             Outcome.NOT_FINITE: f"the state is too large to fly at {when}",
             Outcome.OUT_OF_RANGE: f"the ephemeris ends at {when}",
         }[arc.outcome]
+
+
+def _ends(span: ArrayLike) -> Sequence[float]:
+    """A tuple of plain numbers skips NumPy, which takes longer to start than a short flight takes."""
+    if isinstance(span, tuple) and len(span) == 2:
+        t0, t1 = span
+        if type(t0) in _PLAIN_NUMBERS and type(t1) in _PLAIN_NUMBERS and abs(t0) < 1e18 > abs(t1):
+            return float(t0), float(t1)
+    ends: list[float] = checks.array("span", span, (2,)).tolist()
+    return ends
 
 
 def state_array(name: str, state: ArrayLike) -> Floats:

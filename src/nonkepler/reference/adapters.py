@@ -21,7 +21,10 @@ def nonkepler_adapter() -> Adapter:
     from nonkepler.shapes.spiral import LogSpiral
     from nonkepler.solvers.two_level import two_level
 
-    sky = EphemerisModel()
+    sky, system = EphemerisModel(), cache(CR3BP)
+
+    def fly(inputs: Floats, stm: bool) -> Any:
+        return system(inputs[0]).propagate(inputs[1:7], (0, inputs[7]), stm=stm)
 
     def spiral(inputs: Floats) -> Any:
         mu, r0, q, t = inputs
@@ -48,8 +51,8 @@ def nonkepler_adapter() -> Adapter:
     return {
         "spiral": spiral,
         "sinusoid": sinusoid,
-        "cr3bp": lambda inputs: CR3BP(inputs[0]).propagate(inputs[1:7], (0, inputs[7])).final_state,
-        "stm": lambda inputs: np.ravel(CR3BP(inputs[0]).propagate(inputs[1:7], (0, inputs[7]), stm=True).stm),  # type: ignore[arg-type]
+        "cr3bp": lambda inputs: fly(inputs, False).final_state,
+        "stm": lambda inputs: fly(inputs, True).stm.ravel(),
         "periodic": periodic,
         "two-level": patches,
         "ephemeris": lambda inputs: sky.propagate(inputs[1:7], (inputs[0], inputs[7])).final_state,
