@@ -92,4 +92,6 @@ def _body(axes: Any, body: Body) -> None:
         axes.text(*centre, f"  {_plain(body.label)}", fontsize=8)
         return
     axes.add_patch(Circle((centre[0], centre[1]), body.radius, color="#c9d3dc", zorder=1))
-    axes.annotate(_plain(body.label), centre, xytext=(4, 4), textcoords="offset points", fontsize=8)
+    # Seen along the line of the bodies, they all coincide, so each label goes under those already there.
+    crowd = sum(np.abs(text.xy - centre).max() < 0.02 * axes.dataLim.size.max() for text in axes.texts)
+    axes.annotate(_plain(body.label), centre, xytext=(4, 4 - 11 * crowd), textcoords="offset points", fontsize=8)
