@@ -27,7 +27,7 @@ legs = [{ body = "Mars", flight_days = [150, 500] }]
 
 @pytest.fixture(scope="module")
 def local():
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as started:
         yield started
 
