@@ -4,9 +4,9 @@ In the ephemeris a date and a phase name one quasi-periodic orbit, so to choose 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,7 +23,9 @@ from nonkepler.dynamics.model import Model
 from nonkepler.libration.manifolds import displaced
 from nonkepler.libration.orbit import PeriodicOrbit, require_orbit
 from nonkepler.libration.quasi import QuasiOrbit, pulsating_frame, quasi_orbit
+from nonkepler.targeting import charts
 from nonkepler.targeting.parking import ParkingOrbit
+from nonkepler.targeting.parts import Burn, Free, Role, TrajectoryNode, assign
 
 _PERIODIC_NODES, _QUASI_NODES = 256, 12
 _CLOSE_PASS = 4.0  # an orbit has one if its distance from a body varies by more than this factor
@@ -80,6 +82,10 @@ class OrbitTarget:
             return np.tile(self.state, (len(phases), 1)), np.zeros((len(phases), 6))
         return self._spline(phases), self._spline(phases, 1)
 
+    def _states(self, times: Floats, phases: Floats) -> Floats:
+        """As a track, for a node whose time is the arrival."""
+        return np.tile(self.state, (len(times), 1)) if self.phase is not None else self._spline(phases[:, 0])
+
     def on_manifold(self, times: Floats, offsets: Floats) -> Floats:
         """States of the stable manifold within half a period of the arrival, at these distances from the orbit."""
         assert self.phase is not None
@@ -135,6 +141,31 @@ class OrbitTarget:
             states = self.frame.to_j2000(self.arrival, self.orbit.at(phases[:-1]), center=self._center)
             states = states + remainder(phases[:-1])
         return make_interp_spline(phases, np.vstack([states, states[0]]), k=5, bc_type="periodic")
+
+
+@dataclass(frozen=True, eq=False)
+class TargetNode(TrajectoryNode):
+    """The last node of a problem: an insertion onto `target`, at its time of arrival.
+
+    An `OrbitNode` would build new quasi-periodic orbits for every solution. This one shares the target's among all of
+    them. `phase` is the first guess where the target leaves the phase free, and `guess` is required.
+    """
+
+    target: OrbitTarget
+    _: KW_ONLY
+    burn: Burn | None = field(default_factory=Burn)
+    phase: float
+
+    def _slot(self, model: Model, role: Role) -> charts.Slot:
+        target = self.target
+        slot = charts.Slot(charts.Tracked(target._states, target.period), np.append(np.zeros(6), np.eye(3)), True)
+        assign(slot, 1, Free(self.phase) if target.phase is None else target.phase, 0.08)
+        after = self._pair[1] if self._two_sided else target.interpolated(np.array([self.phase]))[0][0]
+        slot.values[charts.BURN] = (after - self._pair[0])[3:]
+        return slot
+
+    def _solved(self, model: Model, values: Floats, states: Floats) -> Self:
+        return replace(super()._solved(model, values, states), phase=float(values[1] % 1))
 
 
 def ends(

@@ -82,17 +82,9 @@ def test_near_rectilinear_halo_as_published():
 def test_direct_capture_as_published():
     """3,065.8 + 797.6 m/s in 4.571 days (da Silva Fernandes and Marinho 2012, Table 8), with their own constants."""
     search = state_search(small_halo(), ParkingOrbit(463), ("max_days", 6), 100, 4)
-    chain = search.optima("direct transfer", search.captures(search.moon.distance(200)))[0]
-    close([M_S * stop.burn for stop in chain.stops], [3065.8, 797.6], 1.0)
-    close(chain.duration * EARTH_MOON.time_s / 86_400, 4.571, 0.05)
-
-
-def test_partials_of_a_chain_are_its_differences():
-    search = state_search(small_halo(), ParkingOrbit(200, inclination_deg=51.6), ("max_days", 10), 100, 1)
-    chain = next(search.flybys(small_halo()))
-    steps = 1e-6 * np.diag(chain._scales)[chain._scales > 0]
-    ahead, behind = (np.array([chain._misses(chain._variables + s * h, 1e-16)[0] for h in steps]) for s in (1, -1))
-    close((ahead - behind) / 2e-6, 1e6 * steps @ chain._misses(chain._variables, 1e-16)[1].T, 1e-5)
+    found = search.optima("direct transfer", search.captures(search.moon.distance(200)))[0]
+    close([burn.delta_v_m_s for burn in found.burns], [3065.8, 797.6], 1.0)
+    close(found.flight_time_days, 4.571, 0.05)
 
 
 @pytest.mark.parametrize(("latitude", "longitude"), [(0, 180), (0, 0), (-90, 0), (30, 95), (-45, -120), (5, 10)])

@@ -18,7 +18,7 @@ from nonkepler.missions.solution import Answer, Context
 from nonkepler.missions.summaries.lunar import FRAME_REMARK, route_figure, route_summary
 from nonkepler.missions.summaries.orbit import orbit_summary
 from nonkepler.report.figures import FigureData, Panel, Series, curve
-from nonkepler.targeting.chain import Chain
+from nonkepler.targeting.solution import TargetedTransfer
 from nonkepler.transfers.lunar_flyby.search import FlybySearch
 from nonkepler.transfers.lunar_flyby.solve import comparison, route, state_search
 
@@ -37,7 +37,7 @@ def solve(mission: Mission, context: Context) -> Answer:
     summary = route_summary(best) | {"saving_m_s": direct.delta_v_m_s - best.delta_v_m_s}
     summary |= {f"direct_{key}": value for key, value in route_summary(direct).items()}
     summary |= {key: orbit_summary(orbit)[key] for key in ("period_days", "jacobi", "az_km")}
-    rows = [route_summary(route(orbit, chain)) for chain in flybys + directs]
+    rows = [route_summary(route(orbit, one)) for one in flybys + directs]
     solutions = {"route": ["flyby"] * len(flybys) + ["direct"] * len(directs)}
     tables: dict[str, Columns] = {"solutions": solutions | {k: [row.get(k, 0.0) for row in rows] for k in rows[0]}}
     beside = Series(direct.trajectory.arcs[0].states, "best direct transfer", "faint", color="gray")
@@ -61,7 +61,7 @@ def search_of(mission: RouteKeys, orbit: PeriodicOrbit) -> FlybySearch:
     return state_search(orbit, mission.parking.solve(), mission.longest, mission.min_altitude_km, mission.starts)
 
 
-def compared(search: FlybySearch, seeds: Sequence[Chain], orbit: PeriodicOrbit) -> Arrays:
+def compared(search: FlybySearch, seeds: Sequence[TargetedTransfer], orbit: PeriodicOrbit) -> Arrays:
     """One amplitude's row. One that fails has NaN, and its cause under "failure"."""
     try:
         flybys, directs = comparison(search, orbit, seeds)
@@ -71,8 +71,8 @@ def compared(search: FlybySearch, seeds: Sequence[Chain], orbit: PeriodicOrbit) 
     return _row(orbit, flybys[0], directs[0])
 
 
-def _row(orbit: PeriodicOrbit, *chains: Chain) -> Arrays:
-    flyby, direct = (route(orbit, chain) for chain in chains)
+def _row(orbit: PeriodicOrbit, *optima: TargetedTransfer) -> Arrays:
+    flyby, direct = (route(orbit, one) for one in optima)
     figures = flyby.delta_v_m_s, flyby.flight_time_days, direct.delta_v_m_s, direct.flight_time_days
     row = {"az_km": orbit.az_km, **dict(zip(_SWEPT, (*figures, figures[2] - figures[0]), strict=True)), "failure": ""}
     return {key: np.array(value) for key, value in row.items()}

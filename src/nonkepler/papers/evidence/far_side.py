@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from nonkepler.core.constants import DAY_S
 from nonkepler.missions.kinds.lunar_flyby import search_of
 from nonkepler.missions.kinds.lunar_landing import Mission
 from nonkepler.missions.solution import Answer, Context
@@ -21,7 +20,7 @@ def gather(mission: Mission, solution: Answer, context: Context) -> Evidence:
     guesses = search.captures(moon.distance(mission.lunar_orbit_altitude_km), site)
     direct = search.optima("direct transfer", guesses)[0]
     routes = {
-        "direct": (direct.duration * moon.time_s / DAY_S, direct.cost * moon.speed_m_s),
+        "direct": (direct.flight_time_days, direct.delta_v_m_s),
         "through the halo": (solution.summary["to_lunar_orbit_days"], solution.summary["to_lunar_orbit_m_s"]),
         "low-energy (Topputo 2013)": (_LOW_ENERGY_DAYS, _LOW_ENERGY_M_S),
     }

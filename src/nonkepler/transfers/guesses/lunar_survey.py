@@ -1,4 +1,4 @@
-"""First guesses for chains in the Earth-Moon system, from evenly spread flights that happen to pass near a body."""
+"""First guesses for routes in the Earth-Moon system, from evenly spread flights that happen to pass near a body."""
 
 import math
 from dataclasses import dataclass, fields, replace
@@ -17,15 +17,16 @@ from nonkepler.dynamics.events import Apsis
 from nonkepler.dynamics.geometry import BodyFrame
 from nonkepler.libration.orbit import PeriodicOrbit
 from nonkepler.solvers.least_squares import Indices, corrected
-from nonkepler.targeting.chain import Stop, along, on_orbit, passing, speeds_at
+from nonkepler.targeting.nodes import BodyNode, OrbitNode
 from nonkepler.targeting.parking import ParkingOrbit
+from nonkepler.targeting.parts import Free, TrajectoryNode
 from nonkepler.transfers.guesses.sampling import spread
 
 _HIGHEST_PARKING_KM, _HIGHEST_FLYBY_KM = 40_000.0, 10_000.0
 
 PERILUNE, PERIGEE = 0, 1
 _CHUNK = 4096
-_ROUGH, _MAX_STEPS = 1e-8, 400
+_ROUGH, _SIFTING, _MAX_STEPS = 1e-8, 1e-5, 400
 _PHASES, _CLIMBS = 128, 24_000
 _Z = np.array([0.0, 0.0, 1.0])
 _NEAR_MOON, _NEAR_EARTH = 0.04, 0.25  # a periapsis further out than this is no pass
@@ -57,13 +58,28 @@ class Fan:
         clear = earlier == earlier[np.searchsorted(self.hits.members, self.hits.members)]
         return np.flatnonzero(clear & (self.hits.events == event) & (self.distances < within))
 
-    def stops(self, row: int, label: str, lowest: float) -> tuple[list[Stop], list[float]]:
-        """The orbit's stop and one for each perilune before this pass, and the time from each to the next."""
+    def nodes(self, row: int, label: str, lowest: float) -> tuple[list[TrajectoryNode], list[float]]:
+        """The orbit's node and one for each perilune before this pass, and the time from each to the next."""
         hits, member, moon = self.hits, self.hits.members[row], self.orbit.model.body_frame("moon")
         between = [n for n in range(np.searchsorted(hits.members, member), row) if hits.events[n] == PERILUNE]
-        stops = [on_orbit(label, partial(along, self.orbit), self.phases[member], self.burns[member])]
-        stops += [passing("pass", moon, hits.states[n], lowest) for n in between]
-        return stops, np.abs(np.diff(np.append(0, hits.times[[*between, row]]))).tolist()
+        phase = self.phases[member]
+        state = self.orbit.at(phase) + np.append(np.zeros(3), self.burns[member])
+        nodes: list[TrajectoryNode] = [OrbitNode(label, 0, self.orbit, phase=Free(phase), guess=state)]
+        nodes += [perilune_node(f"pass {n}", moon, hits.states[at], lowest) for n, at in enumerate(between, 1)]
+        return nodes, np.abs(np.diff(np.append(0, hits.times[[*between, row]]))).tolist()
+
+
+def perilune_node(label: str, moon: BodyFrame, state: Floats, lowest: float) -> BodyNode:
+    """A pass with no burn, no nearer to the Moon's center than `lowest`. Its time is yet to be set."""
+    guess, floor = (np.array([np.linalg.norm(state[:3] - moon.position), lowest]) - moon.radius) * moon.length_km
+    return BodyNode(label, 0, "moon", altitude_km=Free(guess, floor), guess=state)
+
+
+def speeds_at(center: BodyFrame, states: Floats, radius: float) -> Floats:
+    """The speed at this distance of each state's two-body energy."""
+    r, v = center.relative(states)
+    squared = np.vecdot(v, v) + 2 * center.gm * (1 / radius - 1 / np.linalg.norm(r, axis=-1))
+    return np.asarray(np.sqrt(np.maximum(squared, center.gm / radius)))
 
 
 def fan(
@@ -115,18 +131,18 @@ def climbs(model: CR3BP, parking: ParkingOrbit, lowest: float, highest: float) -
     ahead = np.cos(heading) * east + np.sin(heading) * np.cross(out, east)
     guesses = np.hstack([out, ahead, np.sqrt(excess**2 + 2 * moon.gm / radii), radii])
 
-    def flown(rows: Floats) -> tuple[Floats, Floats, Floats]:
+    def flown(rows: Floats, tol: float = _ROUGH) -> tuple[Floats, Floats, Floats]:
         up = unit(rows[:, :3])[0]
         level = unit(rows[:, 3:6] - np.vecdot(rows[:, 3:6], up)[:, None] * up)[0]
         starts = np.hstack([moon.position + rows[:, 7:] * up, rows[:, 6:7] * level - rows[:, 7:] * np.cross(_Z, up)])
         stop = Apsis("earth", direction=1, within=2 * _NEAR_EARTH)
-        flights = model.propagate_many(starts, (0, -_LONGEST_CLIMB), tol=_ROUGH, events=stop, max_steps=_MAX_STEPS)
+        flights = model.propagate_many(starts, (0, -_LONGEST_CLIMB), tol=tol, events=stop, max_steps=_MAX_STEPS)
         return starts, np.where(flights.stopped_by[:, None] == 0, flights.final_states, np.nan), -flights.final_times
 
-    def misses(rows: Floats) -> Floats:
-        return parking_misses(earth, parking, flown(rows)[1])
+    def misses(rows: Floats, tol: float = _ROUGH) -> Floats:
+        return parking_misses(earth, parking, flown(rows, tol)[1])
 
-    near = guesses[np.linalg.norm(misses(guesses), axis=1) < 0.6]
+    near = guesses[np.linalg.norm(misses(guesses, _SIFTING), axis=1) < 0.6]
     found = corrected(misses, near, np.array([*[1.0] * 6, 0.1, 0]), tol=0.02, trials=5)
     perilunes, perigees, durations = flown(found)
     burns = speeds_at(earth, perigees, wanted) - math.sqrt(earth.gm / wanted)

@@ -1,6 +1,7 @@
 """An impulsive descent from a circular lunar orbit to a site, in the CR3BP, whose frame the Moon turns with."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from nonkepler.core.trajectory import Impulse, Leg
 from nonkepler.core.vectors import unit
 from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.geometry import BodyFrame
-from nonkepler.dynamics.sampling import coast
-from nonkepler.solvers.least_squares import corrected
+from nonkepler.targeting.nodes import StateNode
+from nonkepler.targeting.parts import Burn, Free
+from nonkepler.targeting.problem import TrajectoryProblem
+from nonkepler.targeting.quantities import NodeStates, Require
+from nonkepler.targeting.solution import optimize
 
 _SHORTEST_COAST = 0.3  # in radians of the orbit, so that the correction cannot make it negative
 
@@ -34,35 +38,35 @@ def descent(
     normal, circular = unit(np.cross(r, v))[0], math.sqrt(moon.gm / radius)
     ahead, rate, axis = np.cross(normal, out), circular / radius, (radius + moon.radius) / 2
 
-    def flown(rows: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Rows hold the twist, the coast, the lowering burn and the fall."""
-        twist, zeros = rows[:, :1], np.zeros((len(rows), 1))
-        captured = arriving + (circular * (np.cos(twist) * ahead + np.sin(twist) * normal) - v) @ np.eye(3, 6, 3)
-        above = model.propagate_many(captured, np.hstack([zeros, rows[:, 1:2]])).final_states
-        falling = above + rows[:, 2:3] * unit(moon.relative(above)[1])[0] @ np.eye(3, 6, 3)
-        return captured, above, falling, model.propagate_many(falling, np.hstack([zeros, rows[:, 3:]])).final_states
-
-    def misses(rows: Floats) -> Floats:
-        ends = flown(rows)[3]
-        return np.column_stack([(ends[:, :3] - moon.position) / moon.radius - site, ends[:, 3:] @ site / circular])
-
     twist = math.atan(site @ normal / (site @ ahead or 1e-300))
     angle = math.atan2(-site @ (math.cos(twist) * ahead + math.sin(twist) * normal), -site @ out)
     angle = (angle - _SHORTEST_COAST) % math.tau + _SHORTEST_COAST
-    lowering = circular * (math.sqrt(moon.radius / axis) - 1)
-    guess = np.array([twist, angle / rate, lowering, math.pi * math.sqrt(axis**3 / moon.gm)])
-    found = corrected(misses, guess[None], np.array([1, 1 / rate, 1, 1 / rate]), tol=1e-11, trials=40)
-    if not len(found) or found[0, 1] <= 0:
-        raise ConvergenceError("no descent from the lunar orbit reaches the site; try another orbit altitude", guess)
-    captured, above, falling, landed = (states[0] for states in flown(found))
-    lowered, end = start + found[0, 1], start + found[0, 1] + found[0, 3]
-    legs = [
-        coast(model, captured, (start, lowered), label="lunar orbit"),
-        coast(model, falling, (lowered, end), label="descent"),
+    coast, fall = angle / rate, math.pi * math.sqrt(axis**3 / moon.gm)
+    heading = math.cos(twist) * ahead + math.sin(twist) * normal
+    captured = moon.model_states(r, circular * heading)
+    above = model.propagate(captured, (0, coast)).final_state
+    onward = unit(moon.relative(above)[1])[0]
+    falling = above + np.append(np.zeros(3), circular * (math.sqrt(moon.radius / axis) - 1) * onward)
+    landing = moon.model_states(moon.radius * site, -circular * radius / math.sqrt(moon.radius * axis) * onward)
+    at_rest = np.append(landing[:3], np.zeros(3))
+    nodes = [
+        StateNode("capture", 0, guess=[arriving, captured], burn=Burn("vn"), fixed=True, body="moon"),
+        StateNode("lowering", Free(coast), guess=[above, falling], burn=Burn("v"), body="moon"),
+        StateNode("braking", Free(coast + fall), guess=[landing, at_rest], burn=Burn(), fixed=True, body="moon"),
     ]
-    burns = [
-        Impulse(start, (captured - arriving)[3:], "capture"),
-        Impulse(lowered, (falling - above)[3:], "lowering"),
-        Impulse(end, -landed[3:], "braking"),
+    constraints = [
+        Require("c3_km2_s2", at="capture", equals=-((circular * moon.speed_m_s / 1000) ** 2)),
+        Require(_climb_rate, at="braking", equals=0),
     ]
-    return legs, burns
+    found = optimize([TrajectoryProblem(model, nodes, constraints=constraints)], 0)[0]
+    if found.failure:
+        cause = f"no descent from the lunar orbit reaches the site, as {found.failure}"
+        raise ConvergenceError(f"{cause}; try another orbit altitude", found)
+    flown = replace(found, times=found.times + start).trajectory
+    legs = [replace(leg, label=label) for leg, label in zip(flown.arcs, ("lunar orbit", "descent"), strict=True)]
+    return legs, list(flown.impulses)
+
+
+def _climb_rate(at: NodeStates) -> Floats:
+    r, v = at.relative()
+    return np.asarray(np.vecdot(unit(r)[0], v))

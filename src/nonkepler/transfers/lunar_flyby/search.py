@@ -1,14 +1,13 @@
-"""The searches for chains between the Earth, the Moon and a periodic orbit: guess widely, then optimise the best."""
+"""The searches for routes between the Earth, the Moon and a periodic orbit: guess widely, then optimize the best."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice, zip_longest
 
 import numpy as np
 
-from nonkepler.core import progress
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S
 from nonkepler.core.errors import ConvergenceError
@@ -19,15 +18,30 @@ from nonkepler.dynamics.events import Distance
 from nonkepler.dynamics.geometry import BodyFrame
 from nonkepler.libration.orbit import PeriodicOrbit
 from nonkepler.solvers.least_squares import Indices
-from nonkepler.targeting.chain import Chain, Stop, along, circling, minimize_delta_v, on_orbit, passing, speeds_at
+from nonkepler.targeting.charts import cross, relative
+from nonkepler.targeting.nodes import BodyNode, OrbitNode
 from nonkepler.targeting.parking import ParkingOrbit
-from nonkepler.transfers.guesses.lunar_survey import PERIGEE, PERILUNE, Climbs, Fan, climbs, fan, parking_misses
+from nonkepler.targeting.parts import Burn, Coast, Free, TrajectoryNode, value_of
+from nonkepler.targeting.problem import TrajectoryProblem
+from nonkepler.targeting.quantities import NodeStates, Require
+from nonkepler.targeting.solution import TargetedTransfer
+from nonkepler.transfers.guesses.heats import local_optima
+from nonkepler.transfers.guesses.lunar_survey import (
+    PERIGEE,
+    PERILUNE,
+    Climbs,
+    Fan,
+    climbs,
+    fan,
+    parking_misses,
+    perilune_node,
+    speeds_at,
+)
 from nonkepler.transfers.guesses.sampling import apart
 
 _FLIGHTS_PER_START = 2500
 _STRIDE = 0.04
 _BRAKES = np.linspace(0.34, 0.54, 11)  # over the speed of escape: about the energy between a climb and an orbit
-_ANY_PLANE = np.empty((0, 4))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +63,13 @@ class FlybySearch:
     def moon(self) -> BodyFrame:
         return self.model.body_frame("moon")
 
-    def flybys(self, orbit: PeriodicOrbit) -> Iterator[Chain]:
+    def flybys(self, orbit: PeriodicOrbit) -> Iterator[TrajectoryProblem]:
         """Three burns. Guesses flown back from the orbit take turns with those flown on from the Moon."""
         ups = climbs(self.model, self.parking, self.lowest, self.lowest)
         escape = math.sqrt(2 * self.moon.gm / self.lowest)
         return _in_turn(self._to_the_moon(orbit, ups), self._from_the_moon(orbit, ups, _BRAKES / escape))
 
-    def _to_the_moon(self, orbit: PeriodicOrbit, ups: Climbs) -> Iterator[Chain]:
+    def _to_the_moon(self, orbit: PeriodicOrbit, ups: Climbs) -> Iterator[TrajectoryProblem]:
         """Each joins a flight back from the orbit to the climb whose perilune is most like its own."""
         from scipy.spatial import KDTree
 
@@ -74,28 +88,27 @@ class FlybySearch:
         costs = ups.burns[partners] + np.hypot(change, 0.5 * unlike) + late
         choices = partners[np.arange(len(rows)), costs.argmin(axis=1)]
         for n in self._ranked(flights, rows, costs.min(axis=1) + 0.1 * self._off(flights, rows, self.lowest), leaving):
-            stops, durations = flights.stops(rows[n], "insertion", self.lowest)
+            nodes, durations = flights.nodes(rows[n], "insertion", self.lowest)
             up = choices[n]
-            flyby = passing("flyby", self.moon, ups.perilunes[up], self.lowest, perilunes[n])
-            stops = [self._departure(ups.perigees[up]), flyby, *stops[::-1]]
-            yield Chain(self.model, tuple(stops), np.array([ups.durations[up], *durations[::-1]]))
+            nodes = [self._departure(ups.perigees[up]), self._flyby(ups.perilunes[up], perilunes[n]), *nodes[::-1]]
+            yield self._problem(nodes, [ups.durations[up], *durations[::-1]])
 
-    def directs(self, orbit: PeriodicOrbit) -> Iterator[Chain]:
+    def directs(self, orbit: PeriodicOrbit) -> Iterator[TrajectoryProblem]:
         """Two burns. Flights back from the orbit that near the Earth take turns with swing-bys that near the orbit."""
         ups = climbs(self.model, self.parking, self.lowest, self.lowest + 0.03)
         return _in_turn(self._to_the_earth(orbit), self._from_the_moon(orbit, ups, None))
 
-    def _to_the_earth(self, orbit: PeriodicOrbit) -> Iterator[Chain]:
+    def _to_the_earth(self, orbit: PeriodicOrbit) -> Iterator[TrajectoryProblem]:
         flights = self._fan(orbit, -self.longest, (0.35, 1.0 + 0.5 / self.longest))
         rows = flights.rows(PERIGEE, math.inf)
         perigees = flights.hits.states[rows]
         misses = np.linalg.norm(parking_misses(self.earth, self.parking, perigees), axis=1)
         costs = speeds_at(self.earth, perigees, self.earth.distance(self.parking.altitude_km)) + 0.2 * misses
         for n in self._ranked(flights, rows, np.where(misses < 1.5, costs, np.nan), np.empty((len(rows), 0))):
-            stops, durations = flights.stops(rows[n], "insertion", self.lowest)
-            yield Chain(self.model, (self._departure(perigees[n]), *stops[::-1]), np.array(durations[::-1]))
+            nodes, durations = flights.nodes(rows[n], "insertion", self.lowest)
+            yield self._problem([self._departure(perigees[n]), *nodes[::-1]], durations[::-1])
 
-    def _from_the_moon(self, orbit: PeriodicOrbit, ups: Climbs, brakes: Floats | None) -> Iterator[Chain]:
+    def _from_the_moon(self, orbit: PeriodicOrbit, ups: Climbs, brakes: Floats | None) -> Iterator[TrajectoryProblem]:
         """Climbs flown on to near the orbit, each braked at its perilune by each of `brakes`, or not at all.
 
         They find the long routes, since from far off the orbit is a much larger target than the Moon.
@@ -111,9 +124,11 @@ class FlybySearch:
             return
         paths = self.model.propagate_many(starts, (0, self.longest), times=times, tol=1e-8, max_steps=400).states
         assert paths is not None
-        members, steps = np.nonzero((ups.durations[climb, None] + times < self.longest) & np.isfinite(paths[..., 0]))
-        states = paths[members, steps]
         within = 0.2 if brakes is None else 0.05
+        low, high = marks[:, :3].min(axis=0) - within, marks[:, :3].max(axis=0) + within
+        boxed = ((low < paths[..., :3]) & (paths[..., :3] < high)).all(axis=2)
+        members, steps = np.nonzero((ups.durations[climb, None] + times < self.longest) & boxed)
+        states = paths[members, steps]
         misses, places = map(np.asarray, KDTree(marks[:, :3]).query(states[:, :3], distance_upper_bound=within))
         near = misses < within
         members, steps, states, misses, places = members[near], steps[near], states[near], misses[near], places[near]
@@ -121,15 +136,14 @@ class FlybySearch:
         costs = (ups.burns[climb] + brake)[members] + np.linalg.norm(burns, axis=1) + misses
         for n in apart(costs, _features(phases[places], times[steps], bearings[members] / 2)):
             up = climb[members[n]]
-            label, after = ("pass", None) if brakes is None else ("flyby", starts[members[n]])
-            stops = (
-                self._departure(ups.perigees[up]),
-                passing(label, self.moon, ups.perilunes[up], self.lowest, after),
-                on_orbit("insertion", partial(along, orbit), phases[places[n]], burns[n]),
-            )
-            yield Chain(self.model, stops, np.array([ups.durations[up], times[steps[n]]]))
+            if brakes is None:
+                middle = perilune_node("pass", self.moon, ups.perilunes[up], self.lowest)
+            else:
+                middle = self._flyby(ups.perilunes[up], starts[members[n]])
+            last = OrbitNode("insertion", 0, orbit, phase=Free(phases[places[n]]), guess=states[n])
+            yield self._problem([self._departure(ups.perigees[up]), middle, last], [ups.durations[up], times[steps[n]]])
 
-    def descents(self, orbit: PeriodicOrbit, radius: float, site: Floats) -> Iterator[Chain]:
+    def descents(self, orbit: PeriodicOrbit, radius: float, site: Floats) -> Iterator[TrajectoryProblem]:
         """From the orbit to a circle about the Moon whose plane holds the direction `site`."""
         flights = self._fan(orbit, self.longest, (0, min(0.1 + 0.4 / self.longest, 1.5)))
         rows = flights.rows(PERILUNE, radius + 0.015)
@@ -137,38 +151,47 @@ class FlybySearch:
         aside = unit(np.cross(*self.moon.relative(perilunes)))[0] @ site
         costs = speeds_at(self.moon, perilunes, radius) + 0.1 * (np.abs(aside) + self._off(flights, rows, radius))
         for n in self._ranked(flights, rows, costs, self._bearings(perilunes)):
-            stops, durations = flights.stops(rows[n], "orbit departure", self.lowest)
-            capture = circling("capture", self.moon, perilunes[n], radius, np.append(site, 0)[None], twist=True)
-            yield Chain(self.model, (*stops, capture), np.array(durations))
+            nodes, durations = flights.nodes(rows[n], "orbit departure", self.lowest)
+            yield self._problem([*nodes, self._capture(perilunes[n], radius)], durations, site)
 
-    def captures(self, radius: float, site: Floats | None = None) -> Iterator[Chain]:
+    def captures(self, radius: float, site: Floats | None = None) -> Iterator[TrajectoryProblem]:
         """From the parking orbit straight to a circle about the Moon, whose plane holds `site` if that is given."""
         ups = climbs(self.model, self.parking, radius, radius)
         costs = ups.burns + speeds_at(self.moon, ups.perilunes, radius) + np.maximum(ups.durations - self.longest, 0)
-        plane = _ANY_PLANE if site is None else np.append(site, 0)[None]
-        aside = np.abs(unit(np.cross(*self.moon.relative(ups.perilunes)))[0] @ plane[:, :3].T).sum(axis=1)
+        aside = 0 if site is None else np.abs(unit(np.cross(*self.moon.relative(ups.perilunes)))[0] @ site)
         for n in apart(costs + 0.1 * aside, self._bearings(ups.perilunes)):
-            capture = circling("capture", self.moon, ups.perilunes[n], radius, plane, twist=True)
-            yield Chain(self.model, (self._departure(ups.perigees[n]), capture), ups.durations[n : n + 1])
+            nodes = [self._departure(ups.perigees[n]), self._capture(ups.perilunes[n], radius)]
+            yield self._problem(nodes, [ups.durations[n]], site)
+
+    def delayed(self, found: TargetedTransfer, period: float) -> TrajectoryProblem:
+        """A guess that takes all the time allowed, as if it had ridden along beside the orbit of this period."""
+        (*parts, _, last), times = found.problem.sequence, found.times
+        assert isinstance(last, OrbitNode)
+        last = replace(last, phase=Free(phase_of(last) + (self.longest - times[-1]) / period), guess=None)
+        # Matched where the old leg ended, so that the only gap is the old burn.
+        coast = Coast((times[-1] - times[-2]) / (self.longest - times[-2]))
+        return replace(found.problem, sequence=[*parts, coast, replace(last, t=self._end(self.longest))])
+
+    def adapted(self, found: TargetedTransfer, orbit: PeriodicOrbit) -> TrajectoryProblem:
+        """An optimum of another search, as a guess for this one and this orbit."""
+        *nodes, last = found.problem.nodes
+        assert isinstance(last, OrbitNode)
+        state = orbit.at(phase_of(last)) + found.states[-1, 0] - found.states[-1, 1]
+        return self._problem([*nodes, replace(last, orbit=orbit, guess=state)], np.diff(found.times).tolist())
 
     def optima(
-        self, name: str, guesses: Iterator[Chain], also: Sequence[Chain] = (), *, known: Sequence[Chain] = ()
-    ) -> list[Chain]:
+        self,
+        name: str,
+        guesses: Iterator[TrajectoryProblem],
+        also: Sequence[TrajectoryProblem] = (),
+        *,
+        known: Sequence[TargetedTransfer] = (),
+    ) -> list[TargetedTransfer]:
         """The distinct local optima from `also` and the first `starts` guesses, with those `known`; cheapest first."""
-        found, failures = list(known), []
-        for guess in progress.track(f"Optimising the {name}", [*also, *islice(guesses, self.starts)]):
-            try:
-                best_cost = min((chain.cost for chain in found), default=math.inf)
-                found.append(self._clear(minimize_delta_v(guess, self.longest, best_cost)))
-            except ConvergenceError as error:
-                failures.append(error)
+        found, failures = local_optima([*also, *islice(guesses, self.starts)], self._too_near, known)
         if not found:
             raise self._none(name, failures)
-        distinct: list[Chain] = []
-        for chain in sorted(found, key=lambda chain: chain.cost):
-            if all(abs(chain.cost - o.cost) > 5e-4 or abs(chain.duration - o.duration) > 0.05 for o in distinct):
-                distinct.append(chain)
-        return distinct
+        return found
 
     def _none(self, name: str, failures: list[ConvergenceError]) -> ConvergenceError:
         days = self.longest * self.moon.time_s / DAY_S
@@ -185,12 +208,38 @@ class FlybySearch:
     def _fan(self, orbit: PeriodicOrbit, duration: float, sizes: tuple[float, float]) -> Fan:
         return fan(orbit, duration, _FLIGHTS_PER_START * self.starts, sizes, self.workers)
 
-    def _departure(self, perigee: Floats) -> Stop:
-        plane, tilt = _ANY_PLANE, self.parking.inclination_deg
-        if tilt is not None:
-            # At either pole the cosine has no slope.
-            plane = np.eye(2, 4) if tilt in (0, 180) else np.array([[0, 0, 1, math.cos(math.radians(tilt))]])
-        return circling("departure", self.earth, perigee, self.earth.distance(self.parking.altitude_km), plane)
+    def _problem(
+        self, nodes: Sequence[TrajectoryNode], durations: Sequence[float], site: Floats | None = None
+    ) -> TrajectoryProblem:
+        """The nodes from time 0, with these times between them. The last orbit's plane holds `site`, if given."""
+        times = np.cumsum(durations) * min(1, self.longest / sum(durations))
+        timed = [replace(node, t=Free(t)) for node, t in zip(nodes[1:-1], times, strict=False)]
+        plane = [] if site is None else [Require(partial(_aside, site), equals=0, name="the plane over the site")]
+        return TrajectoryProblem(
+            self.model, [nodes[0], *timed, replace(nodes[-1], t=self._end(times[-1]))], constraints=plane
+        )
+
+    def _end(self, t: float) -> Free:
+        return Free(t, upper=self.longest * (1 - 1e-14))  # so that rounding cannot take it over the limit in days
+
+    def _departure(self, perigee: Floats) -> BodyNode:
+        height, tilt = self.parking.altitude_km, self.parking.inclination_deg
+        return BodyNode(
+            "departure", 0, "earth", altitude_km=height, inclination_deg=tilt, guess=perigee, burn=Burn("v")
+        )
+
+    def _flyby(self, before: Floats, after: Floats) -> BodyNode:
+        """A horizontal burn between the energies and headings of two perilunes, at the least altitude."""
+        pair = np.array([before, after])
+        r, v = self.moon.relative(pair)
+        out = unit(r[0])[0]
+        level = unit(v - np.outer(v @ out, out))[0] * speeds_at(self.moon, pair, self.lowest)[:, None]
+        pair = self.moon.model_states(np.tile(self.lowest * out, (2, 1)), level)
+        return replace(perilune_node("flyby", self.moon, pair[0], self.lowest), guess=pair, burn=Burn("vn"))
+
+    def _capture(self, perilune: Floats, radius: float) -> BodyNode:
+        altitude_km = (radius - self.moon.radius) * self.moon.length_km
+        return BodyNode("capture", 0, "moon", altitude_km=altitude_km, guess=perilune, burn=Burn("vn"))
 
     def _bearings(self, perilunes: Floats) -> Floats:
         """The directions of position and velocity."""
@@ -205,14 +254,24 @@ class FlybySearch:
         features = _features(flights.phases[members], flights.hits.times[rows], bearings)
         return apart(costs + np.linalg.norm(flights.burns[members], axis=1), features)
 
-    def _clear(self, chain: Chain) -> Chain:
-        """A pass that is no stop has no bound, so each leg is checked."""
+    def _too_near(self, found: TargetedTransfer) -> str | None:
+        """A pass that is no node has no bound, so each leg is checked."""
         floors = {"moon": self.lowest, "earth": self.earth.distance(min(self.parking.altitude_km, 100))}
         events = [Distance(body, (1 - 1e-6) * floor, required=False) for body, floor in floors.items()]
-        spans = np.column_stack([0 * chain.durations, chain.durations])
-        if hits := self.model.propagate_many(chain.states[:-1, 1], spans, events=events).hits:
-            raise ConvergenceError(f"a leg passes too near the {events[hits.events[0]].body.title()}", chain)
-        return chain
+        spans = np.column_stack([found.times[:-1], found.times[1:]])
+        hits = self.model.propagate_many(found.states[:-1, 1], spans, events=events).hits
+        return f"a leg passes too near the {events[hits.events[0]].body.title()}" if hits else None
+
+
+def phase_of(node: TrajectoryNode) -> float:
+    """That of a node on a periodic orbit, from 0 to 1."""
+    assert isinstance(node, OrbitNode)
+    return value_of(node.phase) % 1
+
+
+def _aside(site: Floats, at: NodeStates) -> Floats:
+    """The sine of the angle from the plane of the orbit after a burn to the direction `site`."""
+    return np.asarray(unit(cross(*relative(at.model, at.body, at.t, at.after)))[0] @ site)
 
 
 def _features(phases: Floats, times: Floats, bearings: Floats) -> Floats:
@@ -220,5 +279,5 @@ def _features(phases: Floats, times: Floats, bearings: Floats) -> Floats:
     return np.column_stack([1.2 * np.cos(math.tau * phases), 1.2 * np.sin(math.tau * phases), times, bearings])
 
 
-def _in_turn(*guesses: Iterator[Chain]) -> Iterator[Chain]:
-    return (chain for row in zip_longest(*guesses) for chain in row if chain is not None)
+def _in_turn(*guesses: Iterator[TrajectoryProblem]) -> Iterator[TrajectoryProblem]:
+    return (guess for row in zip_longest(*guesses) for guess in row if guess is not None)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -21,11 +21,12 @@ from nonkepler.dynamics.events import Apsis
 from nonkepler.dynamics.sampling import coast_through
 from nonkepler.dynamics.solution import Solution, best_of
 from nonkepler.libration.orbit import PeriodicOrbit, require_orbit
-from nonkepler.targeting.chain import Chain, along, delayed
 from nonkepler.targeting.parking import ParkingOrbit
+from nonkepler.targeting.problem import TrajectoryProblem
+from nonkepler.targeting.solution import TargetedTransfer
 from nonkepler.transfers.guesses.lunar_survey import require_level_departure, require_pass_altitude
 from nonkepler.transfers.lunar_flyby.descent import descent, site_direction
-from nonkepler.transfers.lunar_flyby.search import FlybySearch
+from nonkepler.transfers.lunar_flyby.search import FlybySearch, phase_of
 
 MOST_DAYS = 30.0  # a longer leg is too unstable to fly from its ends
 STARTS = 12
@@ -121,7 +122,7 @@ def lunar_transfer(
     search = state_search(orbit, parking, longest, min_altitude_km, starts, choose_workers(threads, executor))
     limits = {"max_flight_time_days": longest[1], "min_altitude_km": min_altitude_km}
     request = requests.given(**limits, parking=parking._keys, orbit=orbit._keys)
-    found = [route(orbit, chain) for chain in (flyby_optima if flyby_burn else direct_optima)(search, orbit)]
+    found = [route(orbit, one) for one in (flyby_optima if flyby_burn else direct_optima)(search, orbit)]
     return best_of(found, requests.given(kind="lunar-flyby", **request, direct=not flyby_burn or None))
 
 
@@ -168,49 +169,55 @@ def lunar_landing(
     down = down_search.optima("descent", down_search.descents(orbit, radius, aim))[0]
 
     least = max(min_stay_days * DAY_S / moon.time_s / orbit.period, 1e-6)
-    turns = (down.stops[0].phase - up.stops[-1].phase - least) % 1 + least
-    legs, burns = up.flown(orbit.period / 2, 0.0)
-    legs.append(_stay(orbit, up.stops[-1].phase, burns[-1].t, turns))
-    more_legs, (leaving, capture) = down.flown(orbit.period / 2, legs[-1].times[-1])
-    last_legs, last_burns = descent(model, moon, capture.t, down.states[-1, 0], site_direction(latitude_deg, longitude))
-    trajectory = Trajectory((*legs, *more_legs, *last_legs), (*burns, leaving, *last_burns))
+    arrival, leaving = phase_of(up.problem.nodes[-1]), phase_of(down.problem.nodes[0])
+    stay = _stay(orbit, arrival, up.times[-1], (leaving - arrival - least) % 1 + least)
+    down = replace(down, times=down.times + stay.times[-1])
+    last_legs, last_burns = descent(
+        model, moon, down.times[-1], down.states[-1, 0], site_direction(latitude_deg, longitude)
+    )
+    trajectory = Trajectory(
+        (*up.trajectory.arcs[:-1], stay, *down.trajectory.arcs, *last_legs),
+        (*up.trajectory.impulses, down.trajectory.impulses[0], *last_burns),
+    )
     request |= requests.given(
         site={"latitude_deg": latitude_deg, "longitude_deg": longitude},
         max_descent_days=max_descent_days,
         min_stay_days=min_stay_days,
         lunar_orbit_altitude_km=height,
     )
-    return LunarRoute(orbit, trajectory, up.stops[-1].phase, _request={"kind": "lunar-landing", **request})
+    return LunarRoute(orbit, trajectory, arrival, _request={"kind": "lunar-landing", **request})
 
 
-def flyby_optima(search: FlybySearch, orbit: PeriodicOrbit, also: Sequence[Chain] = ()) -> list[Chain]:
+def flyby_optima(
+    search: FlybySearch, orbit: PeriodicOrbit, also: Sequence[TrajectoryProblem] = ()
+) -> list[TargetedTransfer]:
     """Routes that ride beside the orbit before they join it are too narrow for the survey, so grow from quick ones."""
     found = search.optima("flyby", search.flybys(orbit), also)
-    quick = [chain for chain in found if search.longest - chain.duration > orbit.period / 4][:3]
-    later = (delayed(chain, search.longest - chain.duration, orbit.period) for chain in quick)
+    quick = [one for one in found if search.longest - one.times[-1] > orbit.period / 4][:3]
+    later = (search.delayed(one, orbit.period) for one in quick)
     return search.optima("later flyby", later, known=found)
 
 
-def direct_optima(search: FlybySearch, orbit: PeriodicOrbit, also: Sequence[Chain] = ()) -> list[Chain]:
+def direct_optima(
+    search: FlybySearch, orbit: PeriodicOrbit, also: Sequence[TrajectoryProblem] = ()
+) -> list[TargetedTransfer]:
     """There are two kinds of guess, and each gets the search's starts."""
     return replace(search, starts=2 * search.starts).optima("direct transfer", search.directs(orbit), also)
 
 
 def comparison(
-    search: FlybySearch, orbit: PeriodicOrbit, seeds: Sequence[Chain] = ()
-) -> tuple[list[Chain], list[Chain]]:
+    search: FlybySearch, orbit: PeriodicOrbit, seeds: Sequence[TargetedTransfer] = ()
+) -> tuple[list[TargetedTransfer], list[TargetedTransfer]]:
     """The flybys, and the direct transfers that take no longer than the best. `seeds` are optima for another orbit."""
-    moved = [replace(c, stops=(*c.stops[:-1], replace(c.stops[-1], orbit=partial(along, orbit)))) for c in seeds]
-    powered = [chain for chain in moved if chain.stops[1].label == "flyby"]
-    flybys = flyby_optima(search, orbit, powered)
-    shorter = replace(search, longest=flybys[0].duration)
-    return flybys, direct_optima(shorter, orbit, [chain for chain in moved if chain not in powered])
+    powered = [seed for seed in seeds if seed.problem.nodes[1].label == "flyby"]
+    flybys = flyby_optima(search, orbit, [search.adapted(seed, orbit) for seed in powered])
+    shorter = replace(search, longest=float(flybys[0].times[-1]))
+    return flybys, direct_optima(shorter, orbit, [shorter.adapted(s, orbit) for s in seeds if s not in powered])
 
 
-def route(orbit: PeriodicOrbit, chain: Chain) -> LunarRoute:
-    """A chain that ends on the orbit, and one revolution after it."""
-    (legs, burns), phase = chain.flown(orbit.period / 2, 0.0), chain.stops[-1].phase
-    return LunarRoute(orbit, Trajectory((*legs, _stay(orbit, phase, burns[-1].t, 1.0)), tuple(burns)), phase)
+def route(orbit: PeriodicOrbit, found: TargetedTransfer) -> LunarRoute:
+    """An optimum that ends on the orbit, and one revolution after it."""
+    return LunarRoute(orbit, found.trajectory, phase_of(found.problem.nodes[-1]))
 
 
 def state_search(

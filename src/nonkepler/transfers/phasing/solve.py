@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from nonkepler.core import checks, progress
+from nonkepler.core import checks
 from nonkepler.core.checks import Floats, read_only
 from nonkepler.core.constants import DAY_S, RADIUS_KM
-from nonkepler.core.errors import ConvergenceError, InputError
-from nonkepler.core.time import describe, format_epoch
+from nonkepler.core.errors import InputError
+from nonkepler.core.time import format_epoch
 from nonkepler.core.trajectory import Trajectory
 from nonkepler.core.workers import Workers, choose_workers
 from nonkepler.dynamics import requests
@@ -24,7 +24,7 @@ from nonkepler.targeting.parking import ParkingOrbit
 from nonkepler.transfers.guesses.approach import Approach
 from nonkepler.transfers.guesses.lunar_survey import require_level_departure, require_pass_altitude
 from nonkepler.transfers.phasing.loops import HIGHEST_APOGEE_KM, Loops
-from nonkepler.transfers.phasing.swingby import Swingbys, cost_m_s, perilune_km
+from nonkepler.transfers.phasing.swingby import Swingbys
 
 _DAYS = (90.0, 200.0)  # from the start of the swing-by's month to the arrival
 _REACH_DAYS = 12.0  # no launch without loops is sought further than this from the best
@@ -120,39 +120,24 @@ def phasing_loops(
 
     swingbys = Swingbys(problem, min_altitude_km)
     best, target = swingbys.exact(swingbys.optima[0])
-    epoch, budget = best.times[0].item(), cost_m_s(best) + margin
+    epoch, budget = best.times[0].item(), best.delta_v_m_s + margin
     lowest = RADIUS_KM["moon"] + min_altitude_km
     loops = Loops(model, problem.center, best.states[0, 1], epoch, max_loops, min_apogee_km, lowest)
     # A loop larger than the Moon's orbit costs more than the swing-by's own ellipse, so earlier launches are not tried.
     before = max(max_loops * loops.period(0.85 * HIGHEST_APOGEE_KM), _REACH_DAYS * DAY_S)
-    near = [chain for chain in swingbys.optima if cost_m_s(chain) < budget]
-    offsets = [chain.times[0] - epoch for chain in near]
+    near = [one for one in swingbys.optima if one.delta_v_m_s < budget]
+    offsets = [one.times[0] - epoch for one in near]
     span = min(min(offsets) - _REACH_DAYS * DAY_S, -before), max(offsets) + _REACH_DAYS * DAY_S
     epochs = epoch + step * np.arange(math.floor(span[0] / step), math.ceil(span[1] / step) + 1)
 
-    direct = np.full(len(epochs), np.nan)
-    for chain in progress.track("Launching with no loops", near):
-        middle = int(np.searchsorted(epochs, chain.times[0]))
-        for rows in (np.arange(middle, len(epochs)), np.arange(middle)[::-1]):
-            try:
-                for row, found in zip(rows, swingbys.followed(chain, epochs[rows], budget), strict=False):
-                    # Two optima that have come to one cost are one from here on.
-                    same, direct[row] = abs(cost_m_s(found) - direct[row]) < 0.02, np.fmin(direct[row], cost_m_s(found))
-                    if same:
-                        break
-            except ConvergenceError as error:
-                raise ConvergenceError(
-                    f"the window with no loops is not known, as the swing-by launched at {describe(chain.times[0])} "
-                    f"was lost within the budget: {error}; give a smaller margin_m_s",
-                    error.last,
-                ) from None
+    direct = swingbys.costs(near, epochs, budget)
     chunks = np.array_split(epochs, math.ceil(len(epochs) / _CHUNK))
     parts = pool.map("Launching with loops", loops.cheapest, chunks)
     periods = np.concatenate([part["periods"] for part in parts])
-    looped = 1000 * np.concatenate([part["costs"] for part in parts]) + cost_m_s(best)
+    looped = 1000 * np.concatenate([part["costs"] for part in parts]) + best.delta_v_m_s
     looped -= 1000 * np.linalg.norm(problem.center.burn(loops.perigee))
 
-    legs, burns = best.flown(target.period / 2)
+    legs, burns = list(best.trajectory.arcs), list(best.trajectory.impulses)
     if len(within := np.flatnonzero(looped <= budget)):
         first_legs, first_burns = loops.flown(periods[within[0]])
         legs, burns = first_legs + legs, first_burns + burns[1:]
@@ -166,7 +151,7 @@ def phasing_loops(
     )  # fmt: skip
     del request["model"]
     return LaunchWindow(
-        read_only(epochs), read_only(direct), read_only(looped), read_only(counts), cost_m_s(best), budget,
-        best.times[1].item(), perilune_km(model, best) - RADIUS_KM["moon"], target.phase, model,
+        read_only(epochs), read_only(direct), read_only(looped), read_only(counts), best.delta_v_m_s, budget,
+        best.times[1].item(), best.value("altitude_km", "swing-by"), target.phase, model,
         Trajectory(tuple(legs), tuple(burns)), _request=request,
     )  # fmt: skip

@@ -1,14 +1,13 @@
 """Lunar swing-bys from a parking orbit to a Sun-Earth orbit, in the ephemeris, and their cost at each launch date."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
-from nonkepler.core import progress
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S
 from nonkepler.core.errors import ConvergenceError
@@ -17,9 +16,13 @@ from nonkepler.core.vectors import unit
 from nonkepler.dynamics.events import Apsis
 from nonkepler.dynamics.model import Model
 from nonkepler.dynamics.systems import EARTH_MOON
-from nonkepler.targeting.chain import Chain, circling, closed, minimize_delta_v, on_orbit, passing, with_burn
-from nonkepler.targeting.orbit_target import OrbitTarget
+from nonkepler.targeting.nodes import BodyNode
+from nonkepler.targeting.orbit_target import OrbitTarget, TargetNode
+from nonkepler.targeting.parts import Burn, Coast, Free
+from nonkepler.targeting.problem import TrajectoryProblem
+from nonkepler.targeting.solution import TargetedTransfer, optimize
 from nonkepler.transfers.guesses.approach import PHASE, Approach, along_manifold
+from nonkepler.transfers.guesses.heats import local_optima
 from nonkepler.transfers.guesses.lunar_survey import climbs
 from nonkepler.transfers.guesses.sampling import apart
 
@@ -27,9 +30,10 @@ MONTH_S = 30 * DAY_S
 FARTHEST_KM = 66_000.0  # the Moon's sphere of influence: a pass outside it is no swing-by
 _LENGTH_KM, _TIME_S = EARTH_MOON.units
 _UNITS = np.repeat([_LENGTH_KM, _LENGTH_KM / _TIME_S], 3)
-_EARTH, _MOON = (replace(EARTH_MOON.body_frame(body), position=np.zeros(3), spin=0.0) for body in ("earth", "moon"))
+_MOON = EARTH_MOON.body_frame("moon")
 _PHASES, _DATES, _STARTS = 32, 24, 8
 _NEAR_KM = 150_000.0
+_ITERATIONS, _HALVINGS = 60, 3
 _SHARE = 0.06  # the leg to the orbit is matched early, since an error at the Moon grows far more than one at the orbit
 
 
@@ -41,21 +45,9 @@ class Swingbys:
     min_altitude_km: float
 
     @cached_property
-    def optima(self) -> list[Chain]:
+    def optima(self) -> list[TargetedTransfer]:
         """With the launch date free, the cheapest first."""
-        found: list[Chain] = []
-        failures = []
-        longest = (self.problem.duration + 7 * DAY_S) / _TIME_S
-        for guess in progress.track("Optimising the swing-by", list(islice(self._guesses(), _STARTS))):
-            try:
-                chain = self._checked(minimize_delta_v(guess, longest, min((c.cost for c in found), default=math.inf)))
-            except ConvergenceError as error:
-                failures.append(error)
-                continue
-            if all(
-                abs(chain.cost - other.cost) > 5e-4 or abs(chain.duration - other.duration) > 0.05 for other in found
-            ):
-                found.append(chain)
+        found, failures = local_optima(list(islice(self._guesses(), _STARTS)), self._objection)
         if not found:
             cause = f"none passes within {_NEAR_KM:,.0f} km of the Moon"
             if failures:
@@ -65,43 +57,54 @@ class Swingbys:
                 f"orbit's stable manifold, {cause}; give another month, arrival or phase",
                 failures[0].last if failures else None,
             )
-        return sorted(found, key=lambda chain: chain.cost)
+        return found
 
-    def followed(self, chain: Chain, launches: Floats, costliest_m_s: float) -> Iterator[Chain]:
-        """The optimum at each of these launches in turn, each from the last, up to the first that is too dear."""
-        for launch in launches:
-            chain = self._reached(chain, (chain.end - launch) / _TIME_S, 3)
-            yield chain
-            if cost_m_s(chain) > costliest_m_s:
-                return
+    def costs(self, optima: Sequence[TargetedTransfer], launches: Floats, costliest_m_s: float) -> Floats:
+        """The least delta-v at each launch, or NaN. Each optimum is followed both ways, until it costs too much.
 
-    def exact(self, chain: Chain) -> tuple[Chain, OrbitTarget]:
+        All take their steps together, and each starts from its solution at the launch before.
+        """
+        costs = np.full(len(launches), np.nan)
+        fronts = [
+            (one, one, int(np.searchsorted(launches, one.times[0])) - (way < 0), way)
+            for one in optima
+            for way in (1, -1)
+        ]
+        while fronts := [front for front in fronts if 0 <= front[2] < len(launches)]:
+            attempts = optimize([_launched(last, launches[row]) for _, last, row, _ in fronts], _ITERATIONS)
+            before, fronts = fronts, []
+            for (first, last, row, way), attempt in zip(before, attempts, strict=True):
+                found = _reached(last, launches[row], attempt, _HALVINGS)
+                if found.failure:
+                    raise ConvergenceError(
+                        f"the window with no loops is not known, as the swing-by launched at {describe(first.times[0])}"
+                        f" was lost within the budget: {found.failure}; give a smaller margin_m_s",
+                        found,
+                    )
+                # Two optima that have come to one cost are one from here on.
+                if found.delta_v_m_s <= costliest_m_s and not abs(found.delta_v_m_s - costs[row]) < 0.02:
+                    fronts.append((first, found, row + way, way))
+                costs[row] = np.fmin(costs[row], found.delta_v_m_s)
+        return costs
+
+    def exact(self, found: TargetedTransfer) -> tuple[TargetedTransfer, OrbitTarget]:
         """Ending on the quasi-periodic orbit of its phase, and not on an interpolation among such orbits."""
-        last, target = chain.stops[-1], self.problem.target
-        target = target.with_phase(last.phase) if target.phase is None else target
-        stops = (*chain.stops[:-1], replace(last, orbit=partial(_place, target)))
-        return closed(replace(chain, stops=stops), chain.duration * 1.01), target
+        *parts, last = found.problem.sequence
+        assert isinstance(last, TargetNode)
+        target = last.target.with_phase(last.phase) if last.target.phase is None else last.target
+        found = optimize([replace(found.problem, sequence=[*parts, replace(last, target=target)])], _ITERATIONS)[0]
+        if found.failure:
+            raise ConvergenceError(f"the swing-by does not reach the orbit itself: {found.failure}", found)
+        return found, target
 
-    def _reached(self, chain: Chain, duration: float, halvings: int) -> Chain:
-        try:
-            return minimize_delta_v(chain, duration, fixed_duration=True)
-        except ConvergenceError:
-            if not halvings:
-                raise
-        return self._reached(
-            self._reached(chain, (chain.duration + duration) / 2, halvings - 1), duration, halvings - 1
-        )
+    def _objection(self, found: TargetedTransfer) -> str | None:
+        if (distance := found.value("distance_km", "swing-by")) > FARTHEST_KM:
+            return f"the optimum passes the Moon {distance:,.0f} km off, which is no swing-by"
+        if not 0 <= found.times[1] - self.problem.departure <= MONTH_S:
+            return f"the optimum passes the Moon at {describe(found.times[1])}, in another month"
+        return None
 
-    def _checked(self, chain: Chain) -> Chain:
-        if (distance := perilune_km(self.problem.model, chain)) > FARTHEST_KM:
-            raise ConvergenceError(f"the optimum passes the Moon {distance:,.0f} km off, which is no swing-by", chain)
-        if not 0 <= chain.times[1] - self.problem.departure <= MONTH_S:
-            raise ConvergenceError(
-                f"the optimum passes the Moon at {describe(chain.times[1])}, in another month", chain
-            )
-        return chain
-
-    def _guesses(self) -> Iterator[Chain]:
+    def _guesses(self) -> Iterator[TrajectoryProblem]:
         """Each joins a flight along the manifold to the CR3BP's climb that leaves the Moon most as it does."""
         problem, lowest = self.problem, _MOON.distance(self.min_altitude_km)
         target, model = problem.target, problem.model
@@ -122,36 +125,39 @@ class Swingbys:
         joins = np.where(np.isnan(unlike), np.inf, ups.burns + 0.3 * unlike)
         burns = rows[:, :3] / _UNITS[3]
         costs = joins.min(axis=1) + np.linalg.norm(burns, axis=1) + 0.3 * np.linalg.norm(passes[:, :3], axis=1)
-        angles = math.tau * rows[:, PHASE]
+        angles, arrivals, height_km = math.tau * rows[:, PHASE], problem.arrivals(rows)[0], problem.parking.altitude_km
         for n in apart(costs, np.column_stack([2 * np.cos(angles), 2 * np.sin(angles), 2 * times / _TIME_S])):
             up = joins[n].argmin()
-            launched = _moon_axes(model, times[n : n + 1] - ups.durations[up] * _TIME_S)[0]
-            perigee = (perigees[up].reshape(2, 3) @ launched).ravel()
-            swing = passing("swing-by", _MOON, (perilunes[up].reshape(2, 3) @ axes[n]).ravel(), lowest)
-            stops = (
-                circling("departure", _EARTH, perigee, _EARTH.distance(problem.parking.altitude_km), np.empty((0, 4))),
-                replace(with_burn(swing), carrier=partial(_moon, model), share=_SHARE),
-                on_orbit("insertion", partial(_place, target), rows[n, PHASE], -burns[n], step=0.01),
-            )
-            durations = np.array([ups.durations[up], (target.arrival - times[n]) / _TIME_S])
-            yield Chain(problem.model, stops, durations, length=_LENGTH_KM, time=_TIME_S, end=target.arrival)
+            launch = times[n] - ups.durations[up] * _TIME_S
+            perigee = (perigees[up].reshape(2, 3) @ _moon_axes(model, np.array([launch]))[0]).ravel() * _UNITS
+            perilune = (perilunes[up].reshape(2, 3) @ axes[n]).ravel() * _UNITS
+            altitude = Free(np.linalg.norm(perilune[:3]) - model.radius("moon"), self.min_altitude_km)
+            perilune += model.body_states("moon", times[n])
+            leaving = Free(launch, lower=problem.departure - 7 * DAY_S)
+            sequence = [
+                BodyNode("departure", leaving, "earth", altitude_km=height_km, guess=perigee, burn=Burn("v")),
+                BodyNode("swing-by", Free(times[n]), "moon", altitude_km=altitude, guess=perilune, burn=Burn("vn")),
+                Coast(_SHARE),
+                TargetNode("insertion", target.arrival, target, phase=rows[n, PHASE], guess=arrivals[n]),
+            ]
+            yield TrajectoryProblem(model, sequence)
 
 
-def cost_m_s(chain: Chain) -> float:
-    return chain.cost * _EARTH.speed_m_s
+def _launched(found: TargetedTransfer, launch: float) -> TrajectoryProblem:
+    first, *parts = found.problem.sequence
+    assert isinstance(first, BodyNode)
+    return replace(found.problem, sequence=[replace(first, t=float(launch)), *parts])
 
 
-def perilune_km(model: Model, chain: Chain) -> float:
-    return float(np.linalg.norm(chain.states[1, 0, :3] - _moon(model, chain.times[1])[:3]))
-
-
-def _moon(model: Model, t: float) -> Floats:
-    return model.body_states("moon", t, acceleration=True)
-
-
-def _place(target: OrbitTarget, phase: float) -> tuple[Floats, Floats]:
-    states, rates = target.interpolated(np.array([phase]))
-    return states[0] / _UNITS, rates[0] / _UNITS
+def _reached(last: TargetedTransfer, launch: float, attempt: TargetedTransfer, halvings: int) -> TargetedTransfer:
+    """The attempt at this launch or, if it failed, another that comes from `last` in shorter steps."""
+    if not attempt.failure or not halvings:
+        return attempt
+    for step in ((last.times[0] + launch) / 2, launch):
+        last = _reached(last, step, optimize([_launched(last, step)], _ITERATIONS)[0], halvings - 1)
+        if last.failure:
+            break
+    return last
 
 
 def _moon_axes(model: Model, times: Floats) -> Floats:
