@@ -26,6 +26,7 @@ from nonkepler.libration.quasi import QuasiOrbit, pulsating_frame, quasi_orbit
 from nonkepler.targeting import charts
 from nonkepler.targeting.parking import ParkingOrbit
 from nonkepler.targeting.parts import Burn, Free, Role, TrajectoryNode, assign
+from nonkepler.targeting.problem import TrajectoryProblem
 
 _PERIODIC_NODES, _QUASI_NODES = 256, 12
 _CLOSE_PASS = 4.0  # an orbit has one if its distance from a body varies by more than this factor
@@ -155,6 +156,19 @@ class TargetNode(TrajectoryNode):
     _: KW_ONLY
     burn: Burn | None = field(default_factory=Burn)
     phase: float
+
+    @staticmethod
+    def last_of(problem: TrajectoryProblem) -> "TargetNode":
+        node = problem.nodes[-1]
+        assert isinstance(node, TargetNode)
+        return node
+
+    @staticmethod
+    def pinned(problem: TrajectoryProblem) -> TrajectoryProblem:
+        """The problem with its last node's phase held, so that it ends on that orbit and not on an interpolation."""
+        last = TargetNode.last_of(problem)
+        target = last.target.with_phase(last.phase) if last.target.phase is None else last.target
+        return replace(problem, sequence=[*problem.sequence[:-1], replace(last, target=target)])
 
     def _slot(self, model: Model, role: Role) -> charts.Slot:
         target = self.target

@@ -1,4 +1,4 @@
-"""The search for the cheapest returns: scan the manifold, correct the nearest arcs, optimise the cheapest of those."""
+"""The search for the cheapest returns: scan the manifold, correct the nearest arcs, optimize the cheapest of those."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +13,8 @@ from nonkepler.core.vectors import unit
 from nonkepler.core.workers import Arrays, Workers
 from nonkepler.dynamics.model import EPSILON
 from nonkepler.transfers.earth_return.aim import GATE_KM, NEAR_MOON_KM
-from nonkepler.transfers.earth_return.problem import FIRST, SECOND, START, WAIT, ReturnProblem
+from nonkepler.transfers.earth_return.problem import START, WAIT, ReturnProblem
+from nonkepler.transfers.earth_return.refine import optimized
 
 # Burns, in units of Problem.speed.
 _MANIFOLD_SIZES, _SIZES = (0.001, 1.0), 6
@@ -47,15 +48,16 @@ def search(problem: ReturnProblem, effort: int, workers: Workers) -> Floats:
             f"no return was found: {searched}, and none came within {GATE_KM:,.0f} km of the Earth; allow more time"
         )
     guesses = _guesses(problem, arcs, values, 20 * effort)
-    rough = _mapped(workers, "Aiming the nearest arcs", _aimed, problem, guesses, 8)
+    rough = _mapped(workers, "Aiming the nearest arcs", _aimed, problem, guesses, 40)
     starts = _best(problem, rough, 12 * effort)
-    found = _mapped(workers, "Optimising", partial(_optimized, iterations=12), problem, starts, 6)
-    refined = _mapped(workers, "Refining", partial(_optimized, iterations=35), problem, _best(problem, found, 4), 2)
-    found = np.vstack([refined, found])
+    found = _mapped(workers, "Optimizing", partial(_optimized, iterations=10), problem, starts, 12)
+    best = found[_chosen(problem, found[:, :8], found[:, 8], found[:, 9], 4)]
+    refined = _mapped(workers, "Refining", partial(_optimized, iterations=35), problem, best[best[:, 10] > 0, :8], 4)
+    found = np.vstack([refined[:, :10], found[:, :10]])
     misses, durations = found[:, 8], found[:, 9]
     if (valid := (misses <= ON_AIM) & (durations <= problem.longest)).any():
         return _best(problem, found[valid], len(found))
-    found = np.vstack([found, rough])
+    found = np.vstack([found, rough[:, :10]])
     misses, durations = np.nan_to_num(found[:, 8], nan=np.inf), found[:, 9]
     nearest = int(np.argmin(np.where(misses < 1e-3, -1 / durations, misses)))
     how = f"misses by {misses[nearest]:.3g} in the cosine of the angle, or of the inclination"
@@ -74,7 +76,7 @@ def _mapped(
 ) -> Floats:
     chunks = [rows[first : first + size] for first in range(0, len(rows), size)]
     parts = workers.map(label, partial(function, problem), chunks)
-    return np.vstack([part["rows"] for part in parts]) if parts else np.empty((0, 10))
+    return np.vstack([part["rows"] for part in parts]) if parts else np.empty((0, 11))
 
 
 def _arcs(problem: ReturnProblem, effort: int) -> Floats:
@@ -179,10 +181,7 @@ def _aimed(problem: ReturnProblem, rows: Floats, within: float = 1e-5, tol: floa
 
 
 def _optimized(problem: ReturnProblem, rows: Floats, iterations: int) -> Arrays:
-    rows = rows.copy()
-    for share in (0.6, 0.4):
-        rows = problem.optimize(rows, round(share * iterations))
-        # A second burn that has dwindled is dropped, since its size has a corner at zero.
-        idle = np.linalg.norm(rows[:, SECOND], axis=1) < 0.002 * np.linalg.norm(rows[:, FIRST], axis=1)
-        rows[idle, WAIT:] = 0
-    return _aimed(problem, rows, ON_AIM, EPSILON)
+    """As `_aimed`, with a last column that is 1 where more iterations could help."""
+    if not len(found := optimized(problem, rows, iterations)):
+        return {"rows": np.empty((0, 11))}
+    return {"rows": np.column_stack([_aimed(problem, found[:, :8], ON_AIM, EPSILON)["rows"], found[:, 8]])}

@@ -14,8 +14,10 @@ from nonkepler.dynamics.events import Apsis, Event
 from nonkepler.dynamics.geometry import BodyFrame
 from nonkepler.dynamics.model import Model
 from nonkepler.libration.manifolds import displaced
+from nonkepler.targeting.charts import cross
 from nonkepler.targeting.orbit_target import OrbitTarget
 from nonkepler.targeting.parking import ParkingOrbit
+from nonkepler.targeting.quantities import NodeStates
 
 _HALVINGS = 9
 _COARSE = 1e-7
@@ -103,6 +105,11 @@ class Approach:
         """The controls with the rolls of their own flights."""
         flights = self.fly(self.arrivals(controls)[0], self.periapsis)
         return np.column_stack([controls[:, :ROLL], self.rolls(flights.final_states)])
+
+
+def inclination_cosines(pole: Floats, at: NodeStates) -> Floats:
+    """As a quantity of a trajectory problem, for a pole that need not be the model's own."""
+    return np.asarray(unit(cross(*at.relative()))[0] @ pole)
 
 
 def along_manifold(problem: Approach, phases: Floats) -> Floats:

@@ -1,7 +1,6 @@
-"""The default method: survey every phase and plane, then optimise from each valley that the survey shows."""
+"""The default method: survey every phase and plane, then optimize from each valley that the survey shows."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -10,8 +9,8 @@ from nonkepler.core.errors import ConvergenceError
 from nonkepler.core.workers import ONE_THREAD, Workers
 from nonkepler.transfers.guesses.approach import PHASE, ROLL
 from nonkepler.transfers.halo.guess import guesses, ranked
-from nonkepler.transfers.halo.nlp import solve_nlp
 from nonkepler.transfers.halo.problem import COST, TILT, HaloProblem
+from nonkepler.transfers.halo.refine import optima
 from nonkepler.transfers.halo.swingby import swingbys
 from nonkepler.transfers.halo.transfer import Transfer
 
@@ -28,7 +27,7 @@ def search(problem: HaloProblem, workers: Workers = ONE_THREAD) -> list[Transfer
     failures = []
     # The dear valleys matter only if the cheap ones come to nothing, as when they lead through the Moon.
     for batch in (points[:cheap], points[cheap:]):
-        transfers, failed = optima(problem, batch[:_STARTS], workers)
+        transfers, failed = optima(problem, batch[:_STARTS], workers.threads)
         if transfers:
             return transfers
         failures += failed
@@ -128,33 +127,6 @@ def starts(problem: HaloProblem, controls: Floats, values: Floats) -> tuple[Floa
         if not near.any():
             chosen = np.vstack([chosen, point])
     return chosen[:, :5], int((chosen[:, -1] <= _cost_limit(problem, sure)).sum())
-
-
-def _optimum(problem: HaloProblem, point: Floats) -> tuple[tuple[Floats, float] | None, ConvergenceError | None]:
-    """The controls and cost of the transfer found from one start, and why the optimizer failed if it did."""
-    try:
-        return solve_nlp(problem, point), None
-    except ConvergenceError as error:
-        # A transfer short of its own optimum may still be cheaper than that of another valley.
-        own = problem.correct(error.last[None], problem.scales, trials=1)
-        return (own.controls[0], problem.evaluate(own.controls)[0][0, COST]) if own.met[0] else None, error
-
-
-def optima(
-    problem: HaloProblem, points: Floats, workers: Workers = ONE_THREAD
-) -> tuple[list[Transfer], list[ConvergenceError]]:
-    """The distinct transfers that nonlinear programming finds from these starts, the cheapest first; and failures."""
-    runs = workers.each(partial(_optimum, problem), list(points))
-    found, failures = [one for one, _ in runs if one], [error for _, error in runs if error]
-    transfers, done = [], np.empty((0, 3))
-    for controls, _ in sorted(found, key=lambda optimum: optimum[1]):
-        if not (np.linalg.norm(done - controls[:3], axis=1) < 0.05 * problem.scales[0]).any():
-            try:
-                transfers.append(problem.finish(controls))
-                done = np.vstack([done, controls[:3]])
-            except ConvergenceError as error:
-                failures.append(error)
-    return sorted(transfers, key=problem.cost), failures
 
 
 def _out_of_reach(problem: HaloProblem, controls: Floats, values: Floats) -> ConvergenceError:

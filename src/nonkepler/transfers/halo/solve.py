@@ -3,8 +3,6 @@
 from concurrent.futures import Executor
 from dataclasses import replace
 
-import numpy as np
-
 from nonkepler.core import checks
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S
@@ -21,6 +19,7 @@ from nonkepler.transfers.halo.genetic import evolved
 from nonkepler.transfers.halo.guess import first_guess
 from nonkepler.transfers.halo.nlp import solve_nlp
 from nonkepler.transfers.halo.problem import HaloProblem
+from nonkepler.transfers.halo.refine import unlike
 from nonkepler.transfers.halo.search import search
 from nonkepler.transfers.halo.transfer import Transfer
 from nonkepler.transfers.halo.two_level import two_level_controls
@@ -89,11 +88,8 @@ def solve(problem: HaloProblem, method: str, seed: int, workers: Workers = ONE_T
             failures.append(error)
     if not found:
         raise failures[0]
-    kept: list[Transfer] = []
-    for one in sorted(found, key=problem.cost):
-        apart = [np.linalg.norm(one.insertion_burn - other.insertion_burn) for other in kept]
-        kept += [one] * bool(min(apart, default=np.inf) > 0.05 * problem.scales[0])
-    return kept
+    found.sort(key=problem.cost)
+    return [found[n] for n in unlike(problem, (one.insertion_burn for one in found))]
 
 
 def from_guess(problem: HaloProblem, method: str, guess: Floats, seed: int) -> Transfer:

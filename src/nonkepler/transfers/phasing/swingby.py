@@ -89,13 +89,10 @@ class Swingbys:
 
     def exact(self, found: TargetedTransfer) -> tuple[TargetedTransfer, OrbitTarget]:
         """Ending on the quasi-periodic orbit of its phase, and not on an interpolation among such orbits."""
-        *parts, last = found.problem.sequence
-        assert isinstance(last, TargetNode)
-        target = last.target.with_phase(last.phase) if last.target.phase is None else last.target
-        found = optimize([replace(found.problem, sequence=[*parts, replace(last, target=target)])], _ITERATIONS)[0]
+        found = optimize([TargetNode.pinned(found.problem)], _ITERATIONS)[0]
         if found.failure:
             raise ConvergenceError(f"the swing-by does not reach the orbit itself: {found.failure}", found)
-        return found, target
+        return found, TargetNode.last_of(found.problem).target
 
     def _objection(self, found: TargetedTransfer) -> str | None:
         if (distance := found.value("distance_km", "swing-by")) > FARTHEST_KM:
