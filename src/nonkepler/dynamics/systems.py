@@ -19,5 +19,27 @@ SUN_EARTH, EARTH_MOON = SYSTEMS["sun-earth"], SYSTEMS["earth-moon"]
 
 
 def system(name: str) -> CR3BP:
-    """A named system, such as "sun-jupiter". `CR3BP.from_bodies` makes any other."""
+    """Return the circular restricted three-body problem (CR3BP) of a named pair of bodies, with its units and radii.
+
+    Parameters
+    ----------
+    name : str
+        The larger and the smaller body: "sun-earth", "earth-moon", "sun-venus", "sun-mars", "sun-jupiter",
+        "jupiter-europa", "saturn-titan", "saturn-enceladus" or "mars-phobos". `CR3BP.from_bodies` makes any other.
+
+    Returns
+    -------
+    CR3BP
+        The model.
+
+    Raises
+    ------
+    InputError
+        If the name is not known. The message gives the valid ones.
+
+    Examples
+    --------
+    >>> round(nk.system("sun-jupiter").mu, 6)
+    0.000954
+    """
     return SYSTEMS[checks.choice("system", name, SYSTEMS)]

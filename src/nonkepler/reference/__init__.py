@@ -7,7 +7,7 @@ from nonkepler.reference.designs import DesignBenchmark, DesignScore, KnownCost,
 from nonkepler.reference.ledger import ledger_rows
 from nonkepler.reference.proofs.catalog import CatalogEntry, check_proof, list_proved_orbits
 from nonkepler.reference.proofs.claims import FlightProof, OrbitProof, prove_flight, prove_orbit
-from nonkepler.reference.scoring import plot_scores, score_file, score_functions
+from nonkepler.reference.scoring import Grade, Score, plot_scores, score_file, score_functions
 from nonkepler.reference.vectors import export_vectors
 
 __all__ = [
@@ -15,8 +15,10 @@ __all__ = [
     "DesignBenchmark",
     "DesignScore",
     "FlightProof",
+    "Grade",
     "KnownCost",
     "OrbitProof",
+    "Score",
     "check_proof",
     "export_vectors",
     "ledger_rows",

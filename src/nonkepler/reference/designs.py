@@ -20,7 +20,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class KnownCost:
-    """A benchmark's cost, with its `source`. It is `verified` if its trajectory has passed `nonkepler verify`."""
+    """A cost that is known for a design benchmark.
+
+    Attributes
+    ----------
+    cost : float
+        The value of the benchmark's objective.
+    source : str
+        Who found it, and by what method.
+    verified : bool
+        Whether its trajectory has passed `nonkepler verify`. Only such costs are ranked.
+    """
 
     cost: float
     source: str
@@ -34,6 +44,7 @@ class DesignBenchmark:
     Attributes
     ----------
     name : str
+        The name by which `score_design` knows it.
     mission : mapping
         Its keys, which `nk.run` takes.
     objective : str
@@ -65,7 +76,7 @@ class DesignBenchmark:
         return next((one for one in self.known if one.verified), None)
 
     def rank(self, cost: float, others: Iterable["DesignScore"] = ()) -> int:
-        """1, plus the number of verified costs that are lower by more than the margin, with those of `others`."""
+        """Return 1, plus the number of verified costs, known or in `others`, that beat `cost` by the margin."""
         costs = [one.cost for one in self.known if one.verified]
         costs += [one.cost for one in others if one.cost is not None and one.benchmark.name == self.name]
         return 1 + sum(lower < cost - self.margin for lower in costs)
@@ -78,8 +89,9 @@ class DesignScore:
     Attributes
     ----------
     benchmark : DesignBenchmark
+        The benchmark that it solves.
     verification : Verification
-        Of the trajectory against the benchmark's own mission.
+        The audit of the trajectory against the benchmark's own mission.
     cost : float or None
         As the audit measured it. It is None for a trajectory that failed.
     """
@@ -109,9 +121,11 @@ def list_design_benchmarks() -> list[DesignBenchmark]:
     Returns
     -------
     list of DesignBenchmark
+        Every benchmark.
 
     Examples
     --------
+    >>> from nonkepler.reference import list_design_benchmarks
     >>> list_design_benchmarks()[0].objective
     'delta_v_m_s'
     """
@@ -150,11 +164,12 @@ def score_design(result: str | os.PathLike[str] | object, benchmark: str | None 
     result : path or Result
         A result folder, whichever program wrote it.
     benchmark : str, optional
-        By default, the one whose mission or title the result has.
+        The name of the benchmark. By default, it is the one whose mission or title the result has.
 
     Returns
     -------
     DesignScore
+        The audit, the measured cost and the rank. A trajectory that fails has no cost and no rank.
 
     Raises
     ------
@@ -163,7 +178,7 @@ def score_design(result: str | os.PathLike[str] | object, benchmark: str | None 
 
     Examples
     --------
-    >>> import nonkepler as nk
+    >>> from nonkepler.reference import list_design_benchmarks, score_design
     >>> benchmark = next(one for one in list_design_benchmarks() if one.name == "raise-without-impulse")
     >>> score_design(nk.run(benchmark.mission)).rank
     1

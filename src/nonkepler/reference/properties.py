@@ -66,7 +66,31 @@ def _over_flights(
 
 
 def check_jacobi(propagate: Propagator, *, model: CR3BP = EARTH_MOON, tol: float = 1e-9, examples: int = 100) -> None:
-    """The Jacobi constant is kept."""
+    """Check that a three-body propagator keeps the Jacobi constant, on short flights that stay clear of both bodies.
+
+    Parameters
+    ----------
+    propagate : callable
+        `propagate(mu, state, t)` flies a CR3BP state from time 0 to t, of either sign, and returns the final state.
+    model : CR3BP, optional
+        The system, by default the Earth and Moon.
+    tol : float, optional
+        The allowed change of the Jacobi constant.
+    examples : int, optional
+        The number of cases to try.
+
+    Raises
+    ------
+    AssertionError
+        For the simplest flight found on which the check fails.
+
+    Examples
+    --------
+    >>> from nonkepler.reference.properties import check_jacobi
+    >>> def propagate(mu, state, t):
+    ...     return nk.CR3BP(mu).propagate(state, (0, t)).final_state
+    >>> check_jacobi(propagate, examples=3)
+    """
 
     def sides(state: Floats, t: float) -> tuple[float, float]:
         before, end = model.jacobi(state), np.asarray(propagate(model.mu, state, t), dtype=float)
@@ -76,7 +100,33 @@ def check_jacobi(propagate: Propagator, *, model: CR3BP = EARTH_MOON, tol: float
 
 
 def check_reversal(propagate: Propagator, *, model: CR3BP = EARTH_MOON, tol: float = 1e-9, examples: int = 100) -> None:
-    """Flying back returns to the start, and so does flying the mirror image of the end forward."""
+    """Check that a three-body propagator is reversible.
+
+    Flying back from the end must return to the start, and so must flying the mirror image of the end forward.
+
+    Parameters
+    ----------
+    propagate : callable
+        `propagate(mu, state, t)` flies a CR3BP state from time 0 to t, of either sign, and returns the final state.
+    model : CR3BP, optional
+        The system, by default the Earth and Moon.
+    tol : float, optional
+        The allowed error in each component of the state.
+    examples : int, optional
+        The number of cases to try.
+
+    Raises
+    ------
+    AssertionError
+        For the simplest flight found on which the check fails.
+
+    Examples
+    --------
+    >>> from nonkepler.reference.properties import check_reversal
+    >>> def propagate(mu, state, t):
+    ...     return nk.CR3BP(mu).propagate(state, (0, t)).final_state
+    >>> check_reversal(propagate, examples=3)
+    """
 
     def sides(state: Floats, t: float) -> tuple[ArrayLike, ArrayLike]:
         end = np.array(propagate(model.mu, state.copy(), t), dtype=float)
@@ -87,7 +137,33 @@ def check_reversal(propagate: Propagator, *, model: CR3BP = EARTH_MOON, tol: flo
 
 
 def check_flight(propagate: Propagator, *, model: CR3BP = EARTH_MOON, tol: float = 1e-9, examples: int = 100) -> None:
-    """The end state is ours. This catches what keeps every symmetry, such as a wrong sign of the Coriolis force."""
+    """Check that a three-body propagator ends where nonkepler's does.
+
+    This finds faults that keep every symmetry, such as a wrong sign of the Coriolis force.
+
+    Parameters
+    ----------
+    propagate : callable
+        `propagate(mu, state, t)` flies a CR3BP state from time 0 to t, of either sign, and returns the final state.
+    model : CR3BP, optional
+        The system, by default the Earth and Moon.
+    tol : float, optional
+        The allowed error in each component of the state.
+    examples : int, optional
+        The number of cases to try.
+
+    Raises
+    ------
+    AssertionError
+        For the simplest flight found on which the check fails.
+
+    Examples
+    --------
+    >>> from nonkepler.reference.properties import check_flight
+    >>> def propagate(mu, state, t):
+    ...     return nk.CR3BP(mu).propagate(state, (0, t)).final_state
+    >>> check_flight(propagate, examples=3)
+    """
 
     def sides(state: Floats, t: float) -> tuple[ArrayLike, ArrayLike]:
         return propagate(model.mu, state.copy(), t), model.propagate(state, (0, t)).final_state
@@ -98,7 +174,29 @@ def check_flight(propagate: Propagator, *, model: CR3BP = EARTH_MOON, tol: float
 def check_transition_matrix(
     matrix: Propagator, *, model: CR3BP = EARTH_MOON, tol: float = 1e-8, examples: int = 100
 ) -> None:
-    """`matrix(mu, state, t)`, shape (6, 6), is symplectic and carries the flow at the start to that at the end."""
+    """Check that a state transition matrix is symplectic, and carries the flow at the start to that at the end.
+
+    Parameters
+    ----------
+    matrix : callable
+        `matrix(mu, state, t)` returns the 6 x 6 state transition matrix of a CR3BP flight from time 0 to t.
+    model : CR3BP, optional
+        The system, by default the Earth and Moon.
+    tol : float, optional
+        The allowed error, relative to the size of the matrix.
+    examples : int, optional
+        The number of cases to try.
+
+    Raises
+    ------
+    AssertionError
+        For the simplest flight found on which the check fails.
+
+    Examples
+    --------
+    >>> from nonkepler.reference.properties import check_transition_matrix
+    >>> check_transition_matrix(lambda mu, x, t: nk.CR3BP(mu).propagate(x, (0, t), stm=True).stm, examples=3)
+    """
     form = np.block([[np.array([[0, -2, 0], [2, 0, 0], [0, 0, 0]]), np.eye(3)], [-np.eye(3), np.zeros((3, 3))]])
 
     def sides(state: Floats, t: float) -> tuple[ArrayLike, ArrayLike]:
@@ -114,7 +212,31 @@ def check_transition_matrix(
 def check_orbits_close(
     propagate: Propagator, *, model: CR3BP = EARTH_MOON, tol: float = 1e-6, examples: int = 30
 ) -> None:
-    """Periodic orbits return to their start, although they magnify an error some thousand times."""
+    """Check that periodic orbits close in a three-body propagator, although they magnify errors a thousandfold.
+
+    Parameters
+    ----------
+    propagate : callable
+        `propagate(mu, state, t)` flies a CR3BP state from time 0 to t, of either sign, and returns the final state.
+    model : CR3BP, optional
+        The system, by default the Earth and Moon.
+    tol : float, optional
+        The allowed gap in each component of the state after one period.
+    examples : int, optional
+        The number of cases to try.
+
+    Raises
+    ------
+    AssertionError
+        For the simplest orbit found that does not close.
+
+    Examples
+    --------
+    >>> from nonkepler.reference.properties import check_orbits_close
+    >>> def propagate(mu, state, t):
+    ...     return nk.CR3BP(mu).propagate(state, (0, t)).final_state
+    >>> check_orbits_close(propagate, examples=3)
+    """
 
     def check(case: PeriodicOrbit) -> None:
         _require("the closure", propagate(model.mu, case.state.copy(), case.period), case.state, tol, repr(case))
@@ -125,7 +247,29 @@ def check_orbits_close(
 def check_flight_time(
     flight_time: Callable[[float, float, float, float, float], float], *, tol: float = 1e-8, examples: int = 100
 ) -> None:
-    """`flight_time(k0, k1, k2, phi, theta)` along an exponential sinusoid from 0 to theta, with mu = 1, is ours."""
+    """Check that the flight time along an exponential sinusoid agrees with nonkepler's.
+
+    Parameters
+    ----------
+    flight_time : callable
+        `flight_time(k0, k1, k2, phi, theta)` returns the time from the polar angle 0 to theta, with mu = 1.
+    tol : float, optional
+        The allowed relative error.
+    examples : int, optional
+        The number of cases to try.
+
+    Raises
+    ------
+    AssertionError
+        For the simplest sinusoid found on which the time is wrong.
+
+    Examples
+    --------
+    >>> from nonkepler.reference.properties import check_flight_time
+    >>> def flight_time(k0, k1, k2, phi, theta):
+    ...     return nk.ExponentialSinusoid(k0, k1, k2, phi, mu=1).time_of_flight(0, theta)
+    >>> check_flight_time(flight_time, examples=3)
+    """
 
     def check(case: tuple[ExponentialSinusoid, float]) -> None:
         shape, theta = case
@@ -148,22 +292,32 @@ def check_orbit_corrector(
     tol: float = 1e-7,
     examples: int = 30,
 ) -> None:
-    """A differential corrector turns a slightly wrong Lyapunov or halo orbit into a periodic orbit close to it.
+    """Check that a differential corrector turns a slightly wrong Lyapunov or halo orbit into a nearby periodic one.
 
     Parameters
     ----------
     correct : callable
-        `correct(mu, state, period)` returns the corrected state and whole period. The guess has the form
-        (x, 0, z, 0, vy, 0), and the corrector may hold any quantity that it likes.
-    model : CR3BP
-    tol : float
-        How closely the orbit must close in our propagator.
-    examples : int
+        `correct(mu, state, period)` returns the corrected state and whole period. The guess has the form (x, 0, z, 0,
+        vy, 0), and the corrector may hold any quantity that it likes.
+    model : CR3BP, optional
+        The system, by default the Earth and Moon.
+    tol : float, optional
+        How closely the orbit must close in nonkepler's propagator.
+    examples : int, optional
+        The number of cases to try.
 
     Raises
     ------
     AssertionError
         If the result does not close, or is another orbit, a libration point, or has half or twice the period.
+
+    Examples
+    --------
+    >>> from nonkepler.reference.properties import check_orbit_corrector
+    >>> def correct(mu, state, period):
+    ...     orbit = nk.correct_orbit(nk.CR3BP(mu), state, period)
+    ...     return orbit.state, orbit.period
+    >>> check_orbit_corrector(correct, examples=2)
     """
 
     def check(case: tuple[PeriodicOrbit, list[float]]) -> None:
@@ -189,7 +343,7 @@ def check_lambert(
     tol: float = 1e-8,
     examples: int = 200,
 ) -> None:
-    """A Lambert solver's arc is prograde, makes the revolutions asked, and arrives with the velocity that it states.
+    """Check that a Lambert solver's arc is prograde, makes the revolutions asked, and arrives as it states.
 
     Each problem is cut from a known ellipse, parabola or hyperbola, so it has a solution. No Lambert solver judges it.
 
@@ -197,16 +351,22 @@ def check_lambert(
     ----------
     solve : callable
         `solve(r0, r1, duration, mu)` returns the velocities at both ends. Prograde motion is counterclockwise about z.
-    revolutions : int
+    revolutions : int, optional
         The number of whole revolutions in every problem, which `solve` must be set to find. Either branch passes.
-    tol : float
+    tol : float, optional
         The allowed miss, as a fraction of the arrival's distance and speed.
-    examples : int
+    examples : int, optional
+        The number of cases to try.
 
     Raises
     ------
     AssertionError
         For the simplest problem found on which the solver is wrong.
+
+    Examples
+    --------
+    >>> from nonkepler.reference.properties import check_lambert
+    >>> check_lambert(lambda r0, r1, duration, mu: nk.lambert(r0, r1, duration, mu=mu), examples=5)
     """
     turns = checks.whole("revolutions", revolutions, at_least=0)
 
@@ -253,7 +413,7 @@ def check_narrowing(
     tol: float = 1e-6,
     examples: int = 20,
 ) -> None:
-    """Narrowing a problem never makes it cheaper. If it does, the optimizer missed a solution of the wider problem.
+    """Check that narrowing a problem never makes it cheaper. If it does, the optimizer missed a solution.
 
     Parameters
     ----------
@@ -263,15 +423,20 @@ def check_narrowing(
         solution, it returns None or infinity, or raises ConvergenceError.
     ranges : mapping
         The widest (least, most) of each quantity, such as {"flight_time_days": (100, 400)}.
-    tol : float
+    tol : float, optional
         By how much a narrower problem may be cheaper, in the cost's unit.
-    examples : int
+    examples : int, optional
         The number of pairs of problems. The optimizer runs once for each different problem.
 
     Raises
     ------
     AssertionError
         For a narrower problem that is cheaper or that alone is solved, a cost of NaN, or if no problem is solved.
+
+    Examples
+    --------
+    >>> from nonkepler.reference.properties import check_narrowing
+    >>> check_narrowing(lambda x: np.clip(3, *x) ** 2 - 6 * np.clip(3, *x), {"x": (0, 10)}, examples=5)
     """
     if not isinstance(ranges, Mapping) or not ranges:
         raise InputError(f"ranges = {ranges!r} is not valid; give a mapping such as {{'days': (100, 400)}}")

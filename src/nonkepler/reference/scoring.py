@@ -30,7 +30,21 @@ _TIMED_S = 0.02
 
 @dataclass(frozen=True)
 class Grade:
-    """`fault` says why an answer has no digits at all. `seconds` is the best time, where the answer was timed."""
+    """The grade of one answer to a test vector.
+
+    Attributes
+    ----------
+    id, kind : str
+        The problem's name and kind, such as "cr3bp-01" and "cr3bp".
+    digits : float
+        The number of correct digits in the answer's worst value.
+    needed : float
+        The number of digits that it needs to pass.
+    fault : str or None
+        Why the answer has no digits at all, such as that it is missing.
+    seconds : float or None
+        The best time of repeated calls, if the answer was timed.
+    """
 
     id: str
     kind: str
@@ -41,12 +55,23 @@ class Grade:
 
     @property
     def passed(self) -> bool:
+        """Whether the answer has as many correct digits as it needs."""
         return self.fault is None and self.digits >= self.needed
 
 
 @dataclass(frozen=True)
 class Score:
-    """`strays` are answers to problems that do not exist."""
+    """An implementation's grades on the test vectors.
+
+    Attributes
+    ----------
+    name : str
+        The name of the implementation, or of its file of answers.
+    grades : tuple of Grade
+        A grade for each problem.
+    strays : tuple of str
+        The names of any answers to problems that do not exist.
+    """
 
     name: str
     grades: tuple[Grade, ...]
@@ -54,21 +79,46 @@ class Score:
 
     @property
     def passed(self) -> bool:
+        """Whether every answer passed, and none is a stray."""
         return not self.strays and all(grade.passed for grade in self.grades)
 
     def worst(self, count: int = 5) -> list[Grade]:
-        """Those with the least to spare."""
+        """Return the `count` grades that have the fewest digits to spare, with any failures first."""
         return sorted(self.grades, key=lambda grade: (grade.passed, grade.digits - grade.needed))[:count]
 
 
 def score_file(
     path: str | os.PathLike[str], *, kinds: Iterable[str] | None = None, digits: float | None = None
 ) -> Score:
-    """Grade an answers file on every problem, or on those of some kinds.
+    """Grade a file of answers to the test vectors, which a program in any language may have written.
 
     Answers to an earlier version of the vectors are graded on that version's problems.
 
-    digits: ask for no more than this many, for a method that does not aim at full precision.
+    Parameters
+    ----------
+    path : path
+        The answers, in the format that the README of `export_vectors` gives.
+    kinds : iterable of str, optional
+        The kinds of problem to grade, such as "cr3bp". By default every problem needs an answer.
+    digits : float, optional
+        Ask for no more than this many correct digits, for a method that does not aim at full precision.
+
+    Returns
+    -------
+    Score
+        A grade for each problem. A missing or unreadable answer fails that problem.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or its first line does not mark it as a file of answers.
+
+    Examples
+    --------
+    >>> from nonkepler.reference import export_vectors, score_file
+    >>> export_vectors("vectors")
+    >>> score_file("vectors/answers.txt").passed
+    True
     """
     chosen = choose_vectors(kinds)
     lines = [line.partition("#")[0] for line in read_text(Path(path), limit_mb=10).content.split("\n")]
@@ -101,7 +151,32 @@ def _words(line: str) -> list[str]:
 def score_functions(
     adapter: Adapter, *, name: str = "", kinds: Iterable[str] | None = None, digits: float | None = None
 ) -> Score:
-    """Grade and time functions, by default on every kind that they offer. One that raises fails that problem."""
+    """Grade and time Python functions on the test vectors.
+
+    Parameters
+    ----------
+    adapter : mapping
+        For each kind of problem, a function from the array of its inputs to its outputs. A function that raises fails
+        only that problem.
+    name : str, optional
+        The name of the implementation, for tables and plots.
+    kinds : iterable of str, optional
+        The kinds of problem to grade. By default they are those that the adapter offers.
+    digits : float, optional
+        Ask for no more than this many correct digits, for a method that does not aim at full precision.
+
+    Returns
+    -------
+    Score
+        A grade and a time for each problem.
+
+    Examples
+    --------
+    >>> from nonkepler.reference import score_functions
+    >>> adapter = {"cr3bp": lambda x: nk.CR3BP(x[0]).propagate(x[1:7], (0, x[7])).final_state}
+    >>> score_functions(adapter).passed
+    True
+    """
     if not isinstance(adapter, Mapping) or not adapter or not all(map(callable, adapter.values())):
         raise InputError("adapter is not valid; give a mapping from kinds to functions")
     functions = {checks.choice("kind", kind, KINDS): function for kind, function in adapter.items()}
@@ -145,7 +220,26 @@ def grade_answer(one: Vector, digits: float | None, answer: Any, fault: str | No
 
 
 def plot_scores(scores: Sequence[Score], path: str | os.PathLike[str]) -> None:
-    """Draw correct digits against time to a PNG file, with a panel for each kind and a dot for each problem."""
+    """Plot correct digits against time, with a panel for each kind of problem and a dot for each problem.
+
+    Parameters
+    ----------
+    scores : sequence of Score
+        The results of `score_functions`, one for each implementation.
+    path : path
+        The PNG file to write.
+
+    Raises
+    ------
+    InputError
+        If no answer was timed, as in the score of a file.
+
+    Examples
+    --------
+    >>> from nonkepler.reference import plot_scores, score_functions
+    >>> adapter = {"cr3bp": lambda x: nk.CR3BP(x[0]).propagate(x[1:7], (0, x[7])).final_state}
+    >>> plot_scores([score_functions(adapter, name="mine")], "accuracy.png")
+    """
     write_file(Path(path), draw_scores(scores, KINDS))
 
 

@@ -26,20 +26,68 @@ def _between(low: float, high: float) -> st.SearchStrategy[float]:
 
 
 def mass_ratios() -> st.SearchStrategy[float]:
-    """From 1e-9 to 0.5, evenly in the logarithm."""
+    """Draw mass ratios of the CR3BP from 5e-9 to 0.5, evenly in the logarithm.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It gives floats.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from nonkepler.reference.strategies import mass_ratios
+    >>> @settings(max_examples=3, deadline=None, derandomize=True)
+    ... @given(mass_ratios())
+    ... def test(mu):
+    ...     assert nk.CR3BP(mu).libration_point("L4")[1] > 0
+    >>> test()
+    """
     return _between(1, 9).map(lambda exponent: 5 * 10**-exponent)
 
 
 @st.composite
 def spirals(draw: st.DrawFn) -> LogSpiral:
-    """Tangential spirals, outward and inward, in units where mu and r0 are between 0.5 and 2."""
+    """Draw logarithmic spirals under tangential thrust, outward and inward, with mu and r0 from 0.5 to 2.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It gives `LogSpiral` objects.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from nonkepler.reference.strategies import spirals
+    >>> @settings(max_examples=3, deadline=None, derandomize=True)
+    ... @given(spirals())
+    ... def test(spiral):
+    ...     assert spiral.thrust_ratio < 0.5
+    >>> test()
+    """
     q = draw(_between(0.01, 1)) * draw(st.sampled_from([1, -1]))
     return LogSpiral(draw(_between(0.5, 2)), q, mu=draw(_between(0.5, 2)))
 
 
 @st.composite
 def sinusoids(draw: st.DrawFn) -> ExponentialSinusoid:
-    """Exponential sinusoids that can be flown at every angle: |k1| k2^2 is at most 0.9 (Zheng 2015, eq. 12)."""
+    """Draw exponential sinusoids that can be flown at every angle, since abs(k1) k2^2 is at most 0.9.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It gives `ExponentialSinusoid` objects, with mu = 1.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from nonkepler.reference.strategies import sinusoids
+    >>> @settings(max_examples=3, deadline=None, derandomize=True)
+    ... @given(sinusoids())
+    ... def test(shape):
+    ...     assert shape.is_feasible(0, 100)
+    >>> test()
+    """
     k2 = draw(_between(0.05, 2))
     k1 = draw(_between(-1, 1)) * min(1.5, 0.9 / k2**2)
     return ExponentialSinusoid(draw(_between(0.5, 2)), k1, k2, draw(_between(-math.pi, math.pi)), mu=1.0)
@@ -47,9 +95,24 @@ def sinusoids(draw: st.DrawFn) -> ExponentialSinusoid:
 
 @st.composite
 def rendezvous_ends(draw: st.DrawFn) -> tuple[Floats, Floats, float, int]:
-    """Two states, a flight time and a count of revolutions, such as low thrust can join where mu is 1.
+    """Draw pairs of states that low thrust can join, where mu is 1.
 
     The orbits have periapses of 0.7 to 1.5, eccentricities up to 0.15 and inclinations up to 0.3 rad.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It gives tuples of the first state, the last state, the flight time and the number of complete revolutions.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from nonkepler.reference.strategies import rendezvous_ends
+    >>> @settings(max_examples=3, deadline=None, derandomize=True)
+    ... @given(rendezvous_ends())
+    ... def test(ends):
+    ...     assert ends[2] > 0
+    >>> test()
     """
     periapses = np.array([draw(_between(0.7, 1.5)) for _ in range(2)])
     eccentricities, inclinations, nodes, arguments, anomalies = (
@@ -66,7 +129,23 @@ def rendezvous_ends(draw: st.DrawFn) -> tuple[Floats, Floats, float, int]:
 
 @st.composite
 def hodographic_shapes(draw: st.DrawFn) -> HodographicShape:
-    """Hodographic shapes between `rendezvous_ends`, with polynomial or trigonometric base functions."""
+    """Draw hodographic shapes between `rendezvous_ends`, with polynomial or trigonometric base functions.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It gives `HodographicShape` objects.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from nonkepler.reference.strategies import hodographic_shapes
+    >>> @settings(max_examples=3, deadline=None, derandomize=True)
+    ... @given(hodographic_shapes())
+    ... def test(shape):
+    ...     assert shape.delta_v(0, shape.duration) >= 0
+    >>> test()
+    """
     start, end, duration, revolutions = draw(rendezvous_ends())
     bases = st.sampled_from([POLYNOMIAL, ("1", "s", "cos(2 pi s)"), ("1", "s^2", "s sin(pi s)")])
     shapes = HodographicShape.from_ends(
@@ -78,7 +157,23 @@ def hodographic_shapes(draw: st.DrawFn) -> HodographicShape:
 
 @st.composite
 def spherical_shapes(draw: st.DrawFn) -> SphericalShape:
-    """Spherical shapes between `rendezvous_ends`."""
+    """Draw spherical shapes between `rendezvous_ends`.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It gives `SphericalShape` objects.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from nonkepler.reference.strategies import spherical_shapes
+    >>> @settings(max_examples=3, deadline=None, derandomize=True)
+    ... @given(spherical_shapes())
+    ... def test(shape):
+    ...     assert shape.theta1 > shape.theta0
+    >>> test()
+    """
     start, end, duration, revolutions = draw(rendezvous_ends())
     shapes = SphericalShape.from_ends(start, end, [duration], mu=1, revolutions=revolutions)
     assume(shapes.solved[0])
@@ -87,7 +182,32 @@ def spherical_shapes(draw: st.DrawFn) -> SphericalShape:
 
 @st.composite
 def states_at_energy(draw: st.DrawFn, model: CR3BP, jacobi: float, *, clearance: float = 0.05) -> Floats:
-    """States with this Jacobi constant, within 1.5 of the barycentre and `clearance` or more from both bodies."""
+    """Draw CR3BP states that have a given Jacobi constant, within a distance of 1.5 from the barycenter.
+
+    Parameters
+    ----------
+    model : CR3BP
+        The system.
+    jacobi : float
+        The Jacobi constant.
+    clearance : float, optional
+        The least distance from either body, in the model's unit.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It gives arrays of shape (6,).
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from nonkepler.reference.strategies import states_at_energy
+    >>> @settings(max_examples=3, deadline=None, derandomize=True)
+    ... @given(states_at_energy(nk.EARTH_MOON, 3.0))
+    ... def test(state):
+    ...     assert abs(nk.EARTH_MOON.jacobi(state) - 3.0) < 1e-12
+    >>> test()
+    """
     require_cr3bp(model)
     level, least = checks.number("jacobi", jacobi), checks.number("clearance", clearance, above=0, at_most=1)
     # About a body, where there is room at any energy.
@@ -107,7 +227,30 @@ def _direction(draw: st.DrawFn) -> Floats:
 
 @st.composite
 def periodic_orbits(draw: st.DrawFn, model: CR3BP = EARTH_MOON) -> PeriodicOrbit:
-    """Lyapunov, vertical and halo orbits of L1 and L2, with amplitudes of 0.01 to 0.4 of the point's distance."""
+    """Draw Lyapunov, vertical and halo orbits of L1 and L2.
+
+    Their amplitudes are 0.01 to 0.4 of the point's distance from the smaller body.
+
+    Parameters
+    ----------
+    model : CR3BP, optional
+        The system, by default the Earth and Moon.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It gives `PeriodicOrbit` objects.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from nonkepler.reference.strategies import periodic_orbits
+    >>> @settings(max_examples=3, deadline=None, derandomize=True)
+    ... @given(periodic_orbits())
+    ... def test(orbit):
+    ...     assert orbit.stability_index > 1
+    >>> test()
+    """
     name, point = draw(st.sampled_from(["lyapunov", "vertical", "halo"])), draw(st.sampled_from(["L1", "L2"]))
     size = draw(_between(0.01, 0.4)) * LinearMotion(model, point).gamma
     if name == "lyapunov":
@@ -116,7 +259,28 @@ def periodic_orbits(draw: st.DrawFn, model: CR3BP = EARTH_MOON) -> PeriodicOrbit
 
 
 def epochs(start: str = "1900-01-01 TDB", end: str = "2100-01-01 TDB") -> st.SearchStrategy[float]:
-    """SPICE epochs between two dates. Some are midnights of TDB, where an ephemeris changes record."""
+    """Draw epochs between two dates. Some are midnights of TDB, where an ephemeris changes record.
+
+    Parameters
+    ----------
+    start, end : str, optional
+        The first and last dates, in any form that `et` reads.
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        It gives seconds of TDB after J2000.
+
+    Examples
+    --------
+    >>> from hypothesis import given, settings
+    >>> from nonkepler.reference.strategies import epochs
+    >>> @settings(max_examples=3, deadline=None, derandomize=True)
+    ... @given(epochs())
+    ... def test(epoch):
+    ...     assert abs(nk.et(nk.format_epoch(epoch)) - epoch) < 1e-3
+    >>> test()
+    """
     first, last = et(start), checks.number("end", et(end), above=et(start))
     anywhere = _between(first, last)
     return anywhere | anywhere.map(lambda t: min(max(t - (t - 43_200) % 86_400, first), last))

@@ -92,6 +92,14 @@ def export_vectors(folder: str | os.PathLike[str], *, force: bool = False, versi
     ------
     InputError
         If a file that no earlier export wrote would be replaced, unless `force` is given.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from nonkepler.reference import export_vectors
+    >>> export_vectors("vectors")
+    >>> sorted(path.name for path in Path("vectors").glob("*.txt"))
+    ['answers.txt', 'problems.txt']
     """
     if checks.whole("version", version) > VERSION:
         raise InputError(f"version = {version} does not exist; give 1 to {VERSION}")

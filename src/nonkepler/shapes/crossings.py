@@ -20,12 +20,22 @@ _MOST_SAMPLES = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Crossings:
-    """Arrays in order of `theta`.
+    """The places where an exponential sinusoid crosses a target's projected orbit, in order of the polar angle.
 
-    outward: whether the sinusoid's radius is rising.
-    time: of flight, from theta = 0.
-    miss_angle: how far the target then is ahead of the crossing, in the sense of theta, within half a turn.
-    height: the z of the target's orbit there, which the projection ignores.
+    Attributes
+    ----------
+    theta : ndarray, shape (n,)
+        The polar angle of each crossing, in radians.
+    radius : ndarray, shape (n,)
+        Its distance from the central body.
+    outward : ndarray of bool, shape (n,)
+        Whether the sinusoid's radius is rising there.
+    time : ndarray, shape (n,)
+        The flight time from theta = 0.
+    miss_angle : ndarray, shape (n,)
+        How far the target is then ahead of the crossing, in radians and within half a turn.
+    height : ndarray, shape (n,)
+        The z coordinate of the target's orbit there, which the projection ignores.
     """
 
     theta: Floats
@@ -44,7 +54,28 @@ def _one_orbit(orbit: Any) -> None:
 
 
 def inverse_projected_radius(orbit: Elements, theta: ArrayLike) -> Floats:
-    """1 / rho of eq. 15, with theta from the x axis. It is 0 or less in the directions that a hyperbola never takes."""
+    """Return one over the radius of an orbit's projection on the xy plane (Zheng 2015, eq. 15).
+
+    Parameters
+    ----------
+    orbit : Elements
+        One conic, whose inclination is not a right angle.
+    theta : array_like
+        Polar angles from the x axis, in radians.
+
+    Returns
+    -------
+    ndarray
+        The inverse radius at each angle. It is 0 or less in the directions that a hyperbola never takes.
+
+    Examples
+    --------
+    A circle of radius 2 that is inclined by 60 degrees projects to an ellipse with the semi-axes 2 and 1.
+
+    >>> circle = nk.Elements(2, 0, np.pi / 3, 0, 0, 0)
+    >>> nk.inverse_projected_radius(circle, [0, np.pi / 2]).round(6).tolist()
+    [0.5, 1.0]
+    """
     _one_orbit(orbit)
     from_node = checks.array("theta", theta) - orbit.ascending_node
     e, i, omega = orbit.eccentricity, orbit.inclination, orbit.periapsis_argument
@@ -55,10 +86,31 @@ def inverse_projected_radius(orbit: Elements, theta: ArrayLike) -> Floats:
 
 
 def k2_limit(radius: float, radial_speed: float, transverse_speed: float, reach: float, *, mu: float) -> float:
-    """The k2 below which a sinusoid from this state can be flown (eqs. 12, 20) and attains the radius `reach`.
+    """Return the winding parameter k2 below which a sinusoid from a given state can be flown and reaches a radius.
 
-    Outward, that is the least radius of the target's projected orbit (eqs. 13, 21); inward, its largest (eqs. 14, 22).
-    The limit is 0 if there is no such sinusoid, and may be infinite.
+    The first condition is that of Zheng 2015, eqs. 12 and 20. The second is that of eqs. 13 and 21 for an outward leg,
+    and of eqs. 14 and 22 for an inward one. Units are any consistent ones.
+
+    Parameters
+    ----------
+    radius : float
+        The distance from the central body at departure.
+    radial_speed, transverse_speed : float
+        The components of the velocity there. The second must be positive.
+    reach : float
+        The radius to reach: the least of the target's projected orbit if the leg goes outward, or else its largest.
+    mu : float
+        The central body's gravitational parameter.
+
+    Returns
+    -------
+    float
+        The limit. It is 0 if there is no such sinusoid, and it may be infinite.
+
+    Examples
+    --------
+    >>> round(nk.k2_limit(1, 0.02, 1.05, 1.5, mu=1), 3)
+    0.68
     """
     for name, value in {"radius": radius, "transverse_speed": transverse_speed, "reach": reach, "mu": mu}.items():
         checks.number(name, value, above=0)
@@ -71,7 +123,34 @@ def k2_limit(radius: float, radial_speed: float, transverse_speed: float, reach:
 
 
 def orbit_crossings(shape: ExponentialSinusoid, orbit: Elements, angle: float) -> Crossings:
-    """Every root of eq. 16 from theta = 0 to `angle`. The orbit's true anomaly is the target's when theta is 0."""
+    """Find every crossing of a sinusoid with a target's orbit, projected on its plane (Zheng 2015, eq. 16).
+
+    Parameters
+    ----------
+    shape : ExponentialSinusoid
+        One sinusoid, not a batch.
+    orbit : Elements
+        The target's orbit, in the shape's units. Its true anomaly is the target's when the spacecraft is at theta = 0.
+    angle : float
+        The polar angle at which the search ends, in radians. It starts at 0.
+
+    Returns
+    -------
+    Crossings
+        The angle, time and miss of each crossing. There may be none.
+
+    Raises
+    ------
+    InputError
+        If the orbit is polar, or the sinusoid cannot be flown as far as a crossing.
+
+    Examples
+    --------
+    >>> shape = nk.ExponentialSinusoid(1.5, 0.5, 0.5, -np.pi / 2, mu=1)
+    >>> crossings = nk.orbit_crossings(shape, nk.Elements(1.5, 0, 0, 0, 0, 0), 4 * np.pi)
+    >>> (crossings.theta / np.pi).round(6).tolist(), crossings.outward.tolist()
+    ([1.0, 3.0], [True, False])
+    """
     if not isinstance(shape, ExponentialSinusoid) or np.ndim(shape.radius(0.0)):
         raise InputError("shape is not valid; give one ExponentialSinusoid")
     _one_orbit(orbit)

@@ -27,12 +27,24 @@ class _Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PolarCurve:
-    """Any path r(theta), flown prograde with thrust along or against the velocity (eq. 13 with alpha = gamma).
+    """Any path r(theta) in the xy plane, flown prograde under tangential thrust (Zheng 2010, eq. 13).
 
-    derivatives: maps an array of angles to r, r', r'' and r'''. The rate needs the second, and the thrust the third.
+    The path can be flown where r > 0 and 1 + 2 (r'/r)^2 - r''/r > 0, which is where it curves toward the central body.
+    Anywhere else, a method raises `InputError`. The methods take polar angles in radians, which broadcast, and return
+    read-only arrays. Units are any consistent ones, and "thrust" means the acceleration that the engine gives.
 
-    It can be flown where r > 0 and 1 + 2 (r'/r)^2 - r''/r > 0, which is where it curves toward the centre. Anywhere
-    else raises InputError. It lies in the xy plane. Units are any consistent ones, and arguments broadcast.
+    Parameters
+    ----------
+    derivatives : callable
+        Maps an array of angles to r and its first three derivatives with respect to theta.
+    mu : float
+        The central body's gravitational parameter.
+
+    Examples
+    --------
+    >>> archimedes = nk.PolarCurve(lambda theta: (1 + 0.1 * theta, 0.1, 0, 0), mu=1)
+    >>> print(f"{archimedes.time_of_flight(0, 6):.3f} {archimedes.delta_v(0, 6):.3f}")
+    9.006 0.214
     """
 
     derivatives: Callable[[Floats], Sequence[ArrayLike]]
@@ -44,53 +56,53 @@ class PolarCurve:
         vars(self)["mu"] = checks.number("mu", self.mu, above=0)
 
     def radius(self, theta: ArrayLike) -> Floats:
-        """Distance from the centre (eq. 1)."""
+        """Return the distance from the central body (eq. 1)."""
         return frozen(self._at(theta).radius.copy())
 
     def flight_path_angle(self, theta: ArrayLike) -> Floats:
-        """gamma: the velocity's angle above the local horizontal (eq. 6)."""
+        """Return the flight-path angle: the velocity's angle above the local horizontal (eq. 6)."""
         return frozen(np.arctan(self._at(theta).tan_gamma))
 
     def angular_rate(self, theta: ArrayLike) -> Floats:
-        """dtheta/dt (eq. 13)."""
+        """Return the angular rate, dtheta/dt (eq. 13)."""
         return frozen(self._at(theta).rate)
 
     def radial_rate(self, theta: ArrayLike) -> Floats:
-        """dr/dt (eq. 4)."""
+        """Return the radial speed, dr/dt (eq. 4)."""
         p = self._at(theta)
         return frozen(p.radius * p.tan_gamma * p.rate)
 
     def thrust(self, theta: ArrayLike) -> Floats:
-        """The size of the thrust acceleration (eq. 11)."""
+        """Return the size of the thrust acceleration (eq. 11)."""
         return frozen(np.abs(self._at(theta).thrust))
 
     def thrust_angle(self, theta: ArrayLike) -> Floats:
-        """alpha, from the direction of rising theta toward the outward one: gamma, or opposite when braking."""
+        """Return the thrust's angle, from the direction of rising theta toward the outward one."""
         p = self._at(theta)
         return frozen(np.arctan2(p.thrust * p.tan_gamma, p.thrust))
 
     def state(self, theta: ArrayLike) -> Floats:
-        """Cartesian position and velocity, along a last axis of 6."""
+        """Return the Cartesian position and velocity, along a last axis of 6."""
         p = self._at(theta)
         position = p.radius * np.exp(1j * p.theta)
         return frozen(np.concatenate([_xyz(position), _xyz(position * p.rate * (p.tan_gamma + 1j))], axis=-1))
 
     def thrust_vector(self, theta: ArrayLike) -> Floats:
-        """Cartesian thrust acceleration, along a last axis of 3."""
+        """Return the Cartesian thrust acceleration, along a last axis of 3."""
         p = self._at(theta)
         return frozen(_xyz(1j * p.thrust * np.exp(1j * (p.theta - np.arctan(p.tan_gamma)))))
 
     def time_of_flight(self, theta0: ArrayLike, theta1: ArrayLike) -> Floats:
-        """Time from theta0 to theta1. It is negative if theta1 < theta0."""
+        """Return the flight time from `theta0` to `theta1`, which is negative backward."""
         size = self._over(_scan.size_integral, lambda p: 1 / p.rate, theta0, theta1, lambda p: 0)
         return frozen(np.copysign(size, np.subtract(theta1, theta0)))
 
     def delta_v(self, theta0: ArrayLike, theta1: ArrayLike) -> Floats:
-        """The integral of the thrust's size over the time between two angles."""
+        """Return the delta-v between two angles: the time integral of the thrust's size."""
         return self._over(_scan.size_integral, lambda p: p.thrust / p.rate, theta0, theta1, lambda p: p.radius * p.rate)
 
     def peak_acceleration(self, theta0: ArrayLike, theta1: ArrayLike) -> Floats:
-        """The largest thrust between two angles."""
+        """Return the largest thrust acceleration between two angles."""
         return self._over(_scan.largest_size, lambda p: p.thrust, theta0, theta1, lambda p: self.mu / p.radius**2)
 
     def _over(

@@ -22,10 +22,25 @@ _BUMP = np.array([0.0, 0, 0, 1, -3, 3, -1])
 
 @dataclass(frozen=True, eq=False, init=False)
 class InversePolynomial(TangentialShape):
-    """The path 1 / r = a + b theta + ... + g theta^6, flown with thrust along or against the velocity.
+    """The path 1 / r = a + b theta + ... + g theta^6, flown under tangential thrust (Wall and Conway 2009).
 
-    With u = 1 / r, it can be flown where u and u + u'' are positive. Anywhere else raises InputError. It lies in the
-    xy plane, and theta rises with time from the x axis. Units are any consistent ones, and arguments broadcast.
+    With u = 1 / r, the path can be flown where u and u + u'' are positive. Anywhere else, a method raises `InputError`.
+    It lies in the xy plane, and theta rises with time from the x axis. The methods take polar angles in radians, which
+    broadcast. Units are any consistent ones, and "thrust" means the acceleration that the engine gives.
+
+    Parameters
+    ----------
+    coefficients : array_like, shape (7,)
+        The coefficients a to g. `from_ends` finds those that join two states.
+    mu : float
+        The central body's gravitational parameter.
+
+    Examples
+    --------
+    >>> start, end = [1.05, 0, 0, 1.05**-1.5], [1.5234, 9.831, 0, 1.5234**-1.5]
+    >>> shape = nk.InversePolynomial.from_ends(start, end, 13.425, mu=1)
+    >>> print(f"{shape.delta_v(0, 9.831):.4f}")
+    0.1674
     """
 
     coefficients: Floats
@@ -37,9 +52,29 @@ class InversePolynomial(TangentialShape):
 
     @classmethod
     def from_ends(cls, start: ArrayLike, end: ArrayLike, duration: float, *, mu: float) -> Self:
-        """The shape that joins two states (r, theta, dr/dt, dtheta/dt) in this time. The first is at theta = 0.
+        """Find the inverse polynomial that joins two states in a given time.
 
-        The ends fix six coefficients and the time the seventh. Of several answers, this gives the cheapest.
+        The ends fix six coefficients, and the flight time fixes the seventh.
+
+        Parameters
+        ----------
+        start, end : array_like, shape (4,)
+            The polar states (r, theta, dr/dt, dtheta/dt) at the two ends, with positive angular rates. The first is at
+            theta = 0.
+        duration : float
+            The flight time.
+        mu : float
+            The central body's gravitational parameter.
+
+        Returns
+        -------
+        InversePolynomial
+            The shape. If several take that time, it is the one of least delta-v.
+
+        Raises
+        ------
+        ConvergenceError
+            If no shape takes that time. The message gives the times that are possible.
         """
         first, last = polar_state("start", start), polar_state("end", end)
         duration, mu = checks.number("duration", duration, above=0), checks.number("mu", mu, above=0)

@@ -43,10 +43,27 @@ def motion_series(radius: Floats, theta: Floats, duration: float) -> Floats:
 
 @dataclass(frozen=True, eq=False, init=False)
 class PolynomialShape:
-    """r(t) and theta(t) as Legendre series on 0 <= t <= duration (eq. 1), with the tangential thrust of eq. 4.
+    """A planar path whose radius and polar angle are polynomials in time, under tangential thrust (Zeng 2016).
 
-    That thrust flies the path only as far as `residual` is zero. It lies in the xy plane. Units are any consistent
-    ones, with angles in radians. Thrust means the acceleration that it gives.
+    That thrust flies the path only as far as `residual` is zero; `polynomial_rendezvous` finds coefficients for which
+    it
+    is. The methods take times from 0 to `duration`, and return read-only arrays. Units are any consistent ones, with
+    angles in radians, and "thrust" means the acceleration that the engine gives.
+
+    Parameters
+    ----------
+    radius_series, theta_series : array_like, shape (m + 1,) and (n + 1,)
+        The coefficients of r(t) and theta(t) as Legendre series on the interval from 0 to `duration`.
+    duration : float
+        The flight time.
+    mu : float
+        The central body's gravitational parameter.
+
+    Examples
+    --------
+    >>> cubic = nk.PolynomialShape.from_ends([1, 0, 0, 1], [1.5, 9, 0, 0.54], 12, mu=1)
+    >>> print(cubic.degrees, f"{cubic.radius(6):.2f}")
+    (3, 3) 1.25
     """
 
     radius_series: Floats
@@ -75,9 +92,23 @@ class PolynomialShape:
         radius_powers: ArrayLike = (),
         theta_powers: ArrayLike = (),
     ) -> Self:
-        """The shape between two states (r, theta, dr/dt, dtheta/dt), by eqs. 11-13. By default, the cubic of eq. 16.
+        """Build the polynomials that join two states in a given time (eqs. 11 to 13).
 
-        The powers are the free coefficients of t^2, t^3 and so on. The ends fix the first two and the last two.
+        Parameters
+        ----------
+        start, end : array_like, shape (4,)
+            The polar states (r, theta, dr/dt, dtheta/dt) at the two ends, with positive angular rates.
+        duration : float
+            The flight time.
+        mu : float
+            The central body's gravitational parameter.
+        radius_powers, theta_powers : array_like, optional
+            The free coefficients of t^2, t^3 and so on. The ends fix the first two coefficients and the last two.
+
+        Returns
+        -------
+        PolynomialShape
+            The shape. With no free coefficients, it is the cubic of eq. 16.
         """
         first, last = polar_state("start", start), polar_state("end", end)
         duration = checks.number("duration", duration, above=0)
@@ -94,11 +125,11 @@ class PolynomialShape:
 
     @property
     def degrees(self) -> tuple[int, int]:
-        """m and n: those of the radius and of the angle."""
+        """The degrees of the radius and of the polar angle."""
         return len(self.radius_series) - 1, len(self.theta_series) - 1
 
     def powers(self) -> tuple[Floats, Floats]:
-        """The coefficients of 1, t, t^2... in r and in theta (eq. 1). Their sums lose about 0.8 digits a degree."""
+        """Return the coefficients of 1, t, t^2 and so on, in r and in theta. Summing them loses 0.8 digits a degree."""
         radius, theta = (
             frozen(Legendre(terms, domain=[0, self.duration]).convert(kind=Polynomial).coef)
             for terms in (self.radius_series, self.theta_series)
@@ -106,51 +137,51 @@ class PolynomialShape:
         return radius, theta
 
     def radius(self, t: ArrayLike) -> Floats:
-        """Distance from the centre."""
+        """Return the distance from the central body."""
         return self._evaluate(Quantity.RADIUS, t)
 
     def theta(self, t: ArrayLike) -> Floats:
-        """The polar angle, not wrapped."""
+        """Return the polar angle, which is not wrapped."""
         return self._evaluate(Quantity.THETA, t)
 
     def radial_rate(self, t: ArrayLike) -> Floats:
-        """dr/dt."""
+        """Return the radial speed, dr/dt."""
         return self._evaluate(Quantity.RADIAL_RATE, t)
 
     def angular_rate(self, t: ArrayLike) -> Floats:
-        """dtheta/dt."""
+        """Return the angular rate, dtheta/dt."""
         return self._evaluate(Quantity.ANGULAR_RATE, t)
 
     def flight_path_angle(self, t: ArrayLike) -> Floats:
-        """gamma: the velocity's angle above the local horizontal (eq. 6)."""
+        """Return the flight-path angle: the velocity's angle above the local horizontal (eq. 6)."""
         return self._evaluate(Quantity.FLIGHT_PATH_ANGLE, t)
 
     def thrust(self, t: ArrayLike) -> Floats:
-        """The size of the thrust acceleration (eq. 4)."""
+        """Return the size of the thrust acceleration (eq. 4)."""
         return self._evaluate(Quantity.THRUST, t)
 
     def thrust_angle(self, t: ArrayLike) -> Floats:
-        """alpha: gamma, or its opposite when braking (eq. 3)."""
+        """Return the thrust's angle, from the direction of rising theta toward the outward one (eq. 3)."""
         return self._evaluate(Quantity.THRUST_ANGLE, t)
 
     def state(self, t: ArrayLike) -> Floats:
-        """Cartesian position and velocity, along a last axis of 6."""
+        """Return the Cartesian position and velocity, along a last axis of 6."""
         return self._evaluate(Quantity.STATE, t, 6)
 
     def thrust_vector(self, t: ArrayLike) -> Floats:
-        """Cartesian thrust acceleration, along a last axis of 3."""
+        """Return the Cartesian thrust acceleration, along a last axis of 3."""
         return self._evaluate(Quantity.THRUST_VECTOR, t, 3)
 
     def residual(self, t: ArrayLike) -> Floats:
-        """Eq. 7: the acceleration across the path that the thrust leaves out, times the radius and the speed."""
+        """Return the acceleration across the path that the thrust leaves out, times the radius and speed (eq. 7)."""
         return frozen(self._balance(self._within("t", t))[1])
 
     def delta_v(self, t0: ArrayLike, t1: ArrayLike) -> Floats:
-        """The integral of the thrust's size between two times (eq. 14)."""
+        """Return the delta-v between two times: the time integral of the thrust's size (eq. 14)."""
         return self._over(_scan.size_integral, t0, t1)
 
     def peak_acceleration(self, t0: ArrayLike, t1: ArrayLike) -> Floats:
-        """The largest thrust between two times."""
+        """Return the largest thrust acceleration between two times."""
         return self._over(_scan.largest_size, t0, t1)
 
     def _push(self, t: float) -> tuple[float, complex]:

@@ -16,13 +16,36 @@ from nonkepler.shapes._tangential import TangentialShape
 
 @dataclass(frozen=True, eq=False, init=False)
 class ExponentialSinusoid(TangentialShape):
-    """The path r = k0 exp(q theta + k1 sin(k2 theta + phi)), flown with thrust along or against the velocity.
+    """The path r = k0 exp(q theta + k1 sin(k2 theta + phi)), flown prograde under tangential thrust (Zheng 2015).
 
-    It lies in the xy plane, and theta rises with time from the x axis. Units are any consistent ones, with angles in
-    radians. Parameters and arguments all broadcast. Thrust means the acceleration that it gives.
+    The path lies in the xy plane, and theta rises with time from the x axis. The methods take polar angles in radians,
+    and return read-only arrays. Parameters and arguments all broadcast, so one object can hold a whole survey. Units
+    are
+    any consistent ones, and "thrust" means the acceleration that the engine gives.
 
-    It can be flown where tan(gamma)^2 + k1 k2^2 sin(k2 theta + phi) + 1 > 0, which is everywhere if
-    abs(k1) k2^2 < 1. Asking for motion anywhere else raises InputError.
+    The path can be flown where tan(gamma)^2 + k1 k2^2 sin(k2 theta + phi) + 1 > 0, which is everywhere if
+    abs(k1) k2^2 < 1. Asking for the motion anywhere else raises `InputError`; `is_feasible` tests a span first.
+
+    Parameters
+    ----------
+    k0 : array_like
+        The scale of the radius, which must be positive.
+    k1 : array_like
+        The dynamic range. With q = 0, the apoapsis is exp(2 abs(k1)) times as far as the periapsis.
+    k2 : array_like
+        The winding parameter. With q = 0, the path sweeps pi / k2 from a periapsis to an apoapsis.
+    phi : array_like
+        The phase angle, in radians.
+    mu : array_like
+        The central body's gravitational parameter.
+    q : array_like, optional
+        The growth rate of an underlying logarithmic spiral (Zheng 2010, eq. 36), by default 0.
+
+    Examples
+    --------
+    >>> legs = nk.ExponentialSinusoid.from_departure(1.0, 0.02, 1.05, [0.3, 0.7], mu=1)
+    >>> legs.time_of_flight(0, 4.6).round(2).tolist()
+    [8.35, 6.55]
     """
 
     k0: Floats
@@ -62,9 +85,26 @@ class ExponentialSinusoid(TangentialShape):
         mu: ArrayLike,
         q: ArrayLike = 0.0,
     ) -> Self:
-        """The sinusoid with this radius and velocity at theta = 0 (Zheng 2015, eqs. 17-19, corrected). k1 >= 0.
+        """Build the sinusoid that has a given radius and velocity at theta = 0 (Zheng 2015, eqs. 17 to 19, corrected).
 
-        For small k2, `k0` may read 0 or infinity. No method uses it, and all stay accurate.
+        Parameters
+        ----------
+        radius : array_like
+            The distance from the central body.
+        radial_speed, transverse_speed : array_like
+            The components of the velocity. The second must be positive.
+        k2 : array_like
+            The winding parameter, which must be positive.
+        mu : array_like
+            The central body's gravitational parameter.
+        q : array_like, optional
+            The growth rate of an underlying logarithmic spiral, by default 0.
+
+        Returns
+        -------
+        ExponentialSinusoid
+            The shape, with k1 >= 0. For small k2, its `k0` may read 0 or infinity. No method uses that value, so all of
+            them stay accurate.
         """
         radius = parameter("radius", radius, positive=True)
         radial = parameter("radial_speed", radial_speed)

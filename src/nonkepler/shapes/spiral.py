@@ -16,14 +16,36 @@ from nonkepler.shapes._evaluate import Quantity, common_shape, evaluate, frozen,
 
 @dataclass(frozen=True, eq=False, init=False)
 class LogSpiral:
-    """The path r = r0 exp(q (theta - theta0)), flown from r0 at t = 0 under thrust in a fixed ratio to gravity.
+    """The logarithmic spiral r = r0 exp(q (theta - theta0)), under thrust in a fixed ratio to gravity (Zheng 2010).
 
-    `speed_ratio` is the speed over the local circular speed. At 1 the thrust is along or against the velocity; any
-    other value needs thrust at a constant angle to it. Theta rises with time, or falls if `retrograde`, so q > 0
-    climbs when prograde and descends when retrograde. q = 0 is a circle.
+    The path lies in the xy plane, with theta measured from the x axis. The methods take times since the start, and
+    return
+    read-only arrays. Numeric parameters and arguments all broadcast. Units are any consistent ones, with angles in
+    radians, and "thrust" means the acceleration that the engine gives. A descending spiral reaches the center in a
+    finite time, and a later time raises `InputError`.
 
-    It lies in the xy plane, with theta from the x axis. Units are any consistent ones, with angles in radians.
-    Numeric parameters and arguments all broadcast. Thrust means the acceleration that it gives.
+    Parameters
+    ----------
+    r0 : array_like
+        The distance from the central body at t = 0.
+    q : array_like
+        The tangent of the flight-path angle. A positive q climbs when prograde and descends when retrograde, and 0
+        gives a circle.
+    mu : array_like
+        The central body's gravitational parameter.
+    speed_ratio : array_like, optional
+        The speed over the local circular speed. At 1, the default, the thrust is along or against the velocity. Any
+        other value needs thrust at a constant angle to the velocity.
+    theta0 : array_like, optional
+        The polar angle at t = 0, by default 0.
+    retrograde : bool, optional
+        Whether theta falls with time. By default it rises.
+
+    Examples
+    --------
+    >>> spiral = nk.LogSpiral(7000, 0.01, mu=398600.4418)  # km and s
+    >>> print(f"{spiral.radius(86400):.0f} km after a day, for {spiral.delta_v(0, 86400):.3f} km/s")
+    12538 km after a day, for 1.908 km/s
     """
 
     r0: Floats
@@ -60,9 +82,25 @@ class LogSpiral:
         mu: ArrayLike,
         retrograde: bool = False,
     ) -> Self:
-        """The one spiral that leaves an ellipse here with no impulse (section 3.2). Periapsis is on the x axis.
+        """Build the one spiral that leaves an ellipse at a given point with no impulse (section 3.2).
 
-        It matches the speed as well as the flight-path angle of eq. 35. At an apsis it is a forced circle.
+        The spiral matches the speed as well as the flight-path angle of eq. 35. At an apsis it is a forced circle.
+
+        Parameters
+        ----------
+        semi_major_axis, eccentricity : array_like
+            The ellipse, whose periapsis is on the x axis.
+        true_anomaly : array_like
+            The point of departure, in radians.
+        mu : array_like
+            The central body's gravitational parameter.
+        retrograde : bool, optional
+            Whether the motion is clockwise.
+
+        Returns
+        -------
+        LogSpiral
+            The spiral, which is at that point at t = 0.
         """
         axis = parameter("semi_major_axis", semi_major_axis, positive=True)
         e, anomaly = _ellipse(eccentricity, true_anomaly, {"semi_major_axis": axis})
@@ -73,10 +111,20 @@ class LogSpiral:
 
     @staticmethod
     def entry_anomalies(eccentricity: float, *, q: float | None = None) -> Floats:
-        """The true anomalies, in (-pi, pi], at which a prograde spiral joins an ellipse with no impulse.
+        """Find the points at which a prograde spiral can join an ellipse with no impulse.
 
-        With no q, those for tangential thrust: the ends of the minor axis. With q, those for thrust at any constant
-        angle: two, one or none as the eccentricity is above, at or below abs(sin(gamma)). A circle has none.
+        Parameters
+        ----------
+        eccentricity : float
+            The ellipse's eccentricity. A circle has no such point.
+        q : float, optional
+            The spiral's q, for thrust at any constant angle. Without it the thrust is tangential.
+
+        Returns
+        -------
+        ndarray
+            The true anomalies, in (-pi, pi]. For tangential thrust they are the ends of the minor axis. Otherwise there
+            are two, one or none, as the eccentricity is above, at or below abs(sin(gamma)).
         """
         e = float(_ellipse(checks.number("eccentricity", eccentricity), 0.0, {})[0])
         if q is None:
@@ -91,19 +139,28 @@ class LogSpiral:
 
     @property
     def eccentricity(self) -> Floats:
-        """That of the osculating orbit, a constant. So with no impulse a spiral joins only equally eccentric orbits."""
+        """The osculating eccentricity. It is constant, so a spiral joins only orbits of equal eccentricity."""
         return frozen(np.abs(self._eccentricity_vector()))
 
     @property
     def true_anomaly(self) -> Floats:
-        """That on the osculating orbit, a constant: the apse line turns with the spacecraft."""
+        """The osculating true anomaly. It is constant, so the line of apsides turns with the spacecraft."""
         return frozen(np.angle(self._eccentricity_vector()))
 
     def entry_impulse(self, t: ArrayLike, *, eccentricity: ArrayLike = 0.0, true_anomaly: ArrayLike = 0.0) -> Floats:
-        """The Cartesian change of velocity that joins the spiral at time t, along a last axis of 3.
+        """Return the impulse that joins the spiral from another orbit. Reverse it to leave the spiral for that orbit.
 
-        The orbit that is left passes through that point at this true anomaly, in the spiral's sense. It is a circle by
-        default. To leave the spiral for that orbit, reverse the impulse.
+        Parameters
+        ----------
+        t : array_like
+            The time on the spiral at which it is joined.
+        eccentricity, true_anomaly : array_like, optional
+            The other orbit, which passes through that point in the spiral's sense. It is a circle by default.
+
+        Returns
+        -------
+        ndarray, shape (..., 3)
+            The Cartesian change of velocity.
         """
         radius, state = self.radius(t), self.state(t)
         e, anomaly = _ellipse(eccentricity, true_anomaly, {"the spiral at t": radius})
@@ -113,56 +170,56 @@ class LogSpiral:
 
     @property
     def thrust_ratio(self) -> Floats:
-        """a: the thrust over local gravity, a constant (eqs. 8, 30 and 31)."""
+        """The thrust acceleration over the local gravity, which is constant (eqs. 8, 30 and 31)."""
         return frozen(self.thrust(0.0) * self.r0**2 / self.mu)
 
     def flight_time(self, radius: ArrayLike) -> Floats:
-        """The time at which the spiral is at `radius` (eq. 26). It is negative if that lies behind the start."""
+        """Return the time at which the spiral is at `radius` (eq. 26). It is negative if that is before the start."""
         return self._evaluate(Quantity.FLIGHT_TIME, radius=parameter("radius", radius, positive=True))
 
     def radius(self, t: ArrayLike) -> Floats:
-        """Distance from the centre (eq. 27)."""
+        """Return the distance from the central body (eq. 27)."""
         return self._evaluate(Quantity.RADIUS, t=t)
 
     def theta(self, t: ArrayLike) -> Floats:
-        """The polar angle, not wrapped (eq. 28)."""
+        """Return the polar angle, which is not wrapped (eq. 28)."""
         return self._evaluate(Quantity.THETA, t=t)
 
     def flight_path_angle(self, t: ArrayLike) -> Floats:
-        """gamma, from the direction of rising theta toward the outward one (eq. 17): beyond pi/2 if retrograde."""
+        """Return the velocity's angle from the direction of rising theta (eq. 17). It is beyond pi/2 if retrograde."""
         gamma = self._evaluate(Quantity.FLIGHT_PATH_ANGLE, t=t)
         return frozen(gamma - np.copysign(np.pi, gamma)) if self.retrograde else gamma
 
     def radial_rate(self, t: ArrayLike) -> Floats:
-        """dr/dt (eq. 23)."""
+        """Return the radial speed, dr/dt (eq. 23)."""
         return self._evaluate(Quantity.RADIAL_RATE, t=t)
 
     def angular_rate(self, t: ArrayLike) -> Floats:
-        """dtheta/dt (eq. 24)."""
+        """Return the angular rate, dtheta/dt (eq. 24)."""
         return self._evaluate(Quantity.ANGULAR_RATE, t=t)
 
     def thrust(self, t: ArrayLike) -> Floats:
-        """The size of the thrust acceleration (eq. 33 if tangential)."""
+        """Return the size of the thrust acceleration (eq. 33, if it is tangential)."""
         return self._evaluate(Quantity.THRUST, t=t)
 
     def thrust_angle(self, t: ArrayLike) -> Floats:
-        """alpha, from the direction of rising theta toward the outward one: a constant (eq. 30, corrected)."""
+        """Return the thrust's angle, from the direction of rising theta toward the outward one (eq. 30)."""
         return self._evaluate(Quantity.THRUST_ANGLE, t=t)
 
     def state(self, t: ArrayLike) -> Floats:
-        """Cartesian position and velocity, along a last axis of 6."""
+        """Return the Cartesian position and velocity, along a last axis of 6."""
         return self._evaluate(Quantity.STATE, t=t)
 
     def thrust_vector(self, t: ArrayLike) -> Floats:
-        """Cartesian thrust acceleration, along a last axis of 3."""
+        """Return the Cartesian thrust acceleration, along a last axis of 3."""
         return self._evaluate(Quantity.THRUST_VECTOR, t=t)
 
     def delta_v(self, t0: ArrayLike, t1: ArrayLike) -> Floats:
-        """The integral of the thrust's size between two times."""
+        """Return the delta-v between two times: the time integral of the thrust's size."""
         return self._evaluate(Quantity.DELTA_V, t0=t0, t1=t1)
 
     def peak_acceleration(self, t0: ArrayLike, t1: ArrayLike) -> Floats:
-        """The largest thrust between two times."""
+        """Return the largest thrust acceleration between two times."""
         return self._evaluate(Quantity.PEAK_ACCELERATION, t0=t0, t1=t1)
 
     def _eccentricity_vector(self) -> NDArray[np.complex128]:

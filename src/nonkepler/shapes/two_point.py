@@ -20,7 +20,17 @@ _MOST_GROWTH = 100  # of ln(r) on the way: past this, flight times leave the ran
 
 @dataclass(frozen=True, eq=False)
 class SinusoidArc:
-    """`shape` from theta = 0 to `angle`, in the plane whose x, y and z axes are the rows of `axes`."""
+    """An arc of an exponential sinusoid between two positions, in the plane that holds them.
+
+    Attributes
+    ----------
+    shape : ExponentialSinusoid
+        The path within that plane. The arc starts at theta = 0.
+    angle : float
+        The polar angle at which the arc ends, in radians.
+    axes : ndarray, shape (3, 3)
+        The x, y and z axes of the shape, as rows, in the frame of the two positions.
+    """
 
     shape: ExponentialSinusoid
     angle: float
@@ -28,24 +38,50 @@ class SinusoidArc:
 
     @property
     def delta_v(self) -> float:
-        """Of the thrust alone. The velocities at the ends are whatever the shape needs."""
+        """The delta-v of the thrust alone. The velocities at the two ends are whatever the shape needs."""
         return float(self.shape.delta_v(0, self.angle))
 
     def state(self, theta: ArrayLike) -> Floats:
-        """On the axes of the two positions."""
+        """Return the position and velocity in the frame of the two positions, along a last axis of 6."""
         return read_only(self.shape.state(theta) @ np.kron(np.eye(2), self.axes))
 
     def thrust_vector(self, theta: ArrayLike) -> Floats:
+        """Return the thrust acceleration in the frame of the two positions, along a last axis of 3."""
         return read_only(self.shape.thrust_vector(theta) @ self.axes)
 
 
 def sinusoids_between(
     start: ArrayLike, end: ArrayLike, duration: float, *, k2: ArrayLike, mu: float, revolutions: int = 0
 ) -> tuple[SinusoidArc, ...]:
-    """Those with abs(k1) k2^2 < 1, for each k2 given, that make this many extra revolutions. There may be none.
+    """Find every exponential sinusoid that joins two positions in a given time: Lambert's problem for this shape.
 
-    They lie in the plane of the two positions and circle the +z axis. Positions in line with the centre take the plane
-    nearest to xy. Units are any consistent ones.
+    The arcs lie in the plane of the two positions, and run counterclockwise about the z axis. Positions that are in
+    line
+    with the central body take the plane nearest to xy. Only sinusoids with abs(k1) k2^2 < 1 are sought.
+
+    Parameters
+    ----------
+    start, end : array_like, shape (3,)
+        The two positions, in any unit that is consistent with `duration` and `mu`.
+    duration : float
+        The flight time.
+    k2 : array_like
+        One winding parameter, or several to try in turn.
+    mu : float
+        The central body's gravitational parameter.
+    revolutions : int, optional
+        The number of complete revolutions, by default 0.
+
+    Returns
+    -------
+    tuple of SinusoidArc
+        The arcs, in the order of `k2`. There may be none.
+
+    Examples
+    --------
+    >>> (arc,) = nk.sinusoids_between([1, 0, 0], [0, 1.5, 0.1], 2.5, k2=0.3, mu=1)
+    >>> bool(np.allclose(arc.state(arc.angle)[:3], [0, 1.5, 0.1]))
+    True
     """
     first, last = checks.array("start", start, (3,)), checks.array("end", end, (3,))
     duration, mu = checks.number("duration", duration, above=0), checks.number("mu", mu, above=0)

@@ -23,10 +23,11 @@ class CatalogEntry:
     id : str
         A name that never changes, such as "earth-moon-halo-l2-1".
     system, family, point : str
-        `point` is empty for a family that belongs to no libration point.
+        The orbit's system, family and libration point. `point` is empty for a family that has none.
     about : str
         Where the first guess came from.
     proof : OrbitProof
+        The proved state and period.
     """
 
     id: str
@@ -59,6 +60,7 @@ def list_proved_orbits(*, system: str | None = None, family: str | None = None) 
     Returns
     -------
     list of CatalogEntry
+        The orbits, each with its proof.
 
     Raises
     ------
@@ -67,6 +69,7 @@ def list_proved_orbits(*, system: str | None = None, family: str | None = None) 
 
     Examples
     --------
+    >>> from nonkepler.reference import list_proved_orbits
     >>> list_proved_orbits(system="sun-earth", family="halo")[0].proof.radius
     1e-30
     """
@@ -84,6 +87,7 @@ def check_proof(claim: OrbitProof) -> None:
     Parameters
     ----------
     claim : OrbitProof
+        The claim, such as the `proof` of an entry in the catalog.
 
     Raises
     ------
@@ -92,6 +96,7 @@ def check_proof(claim: OrbitProof) -> None:
 
     Examples
     --------
+    >>> from nonkepler.reference import check_proof, list_proved_orbits
     >>> check_proof(list_proved_orbits(family="halo")[0].proof)
     """
     if not isinstance(claim, OrbitProof):

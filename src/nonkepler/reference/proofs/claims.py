@@ -136,7 +136,7 @@ def prove_orbit(
 
     Examples
     --------
-    >>> import nonkepler as nk
+    >>> from nonkepler.reference import prove_orbit
     >>> proof = prove_orbit(nk.halo(nk.EARTH_MOON, "L2", az_km=25_000))
     >>> proof.radius < 1e-30
     True
@@ -196,6 +196,7 @@ def prove_flight(
     Parameters
     ----------
     model : CR3BP
+        The system.
     state : array_like, shape (6,)
         The initial state. Like the mass ratio and the duration, it is taken as the exact binary numbers that it holds.
     duration : float
@@ -219,7 +220,7 @@ def prove_flight(
 
     Examples
     --------
-    >>> import nonkepler as nk
+    >>> from nonkepler.reference import prove_flight
     >>> prove_flight(nk.EARTH_MOON, [0.5, 0.4, 0.3, 0.1, -0.2, 0.05], 0.5, digits=20).radius < 1e-20
     True
     """
