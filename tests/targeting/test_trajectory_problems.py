@@ -24,8 +24,8 @@ from nonkepler.targeting import (
     StateNode,
     TrajectoryProblem,
     solve,
-    transcription,
 )
+from nonkepler.targeting.batch import ProblemBatch
 from nonkepler.verify.forces import Forces
 from nonkepler.verify.reflight import refly
 
@@ -116,11 +116,11 @@ def problems_with_every_node():
 
 def test_every_jacobian_agrees_with_finite_differences():
     for problem in problems_with_every_node():
-        (owner,) = transcription.transcribe([problem])
-        size = len(owner.lower)
+        batch = ProblemBatch([problem])
+        size = len(batch.owners[0].lower)
         x = 0.003 * np.random.default_rng(size).normal(size=size)
         points = x + 1e-5 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-        ((values, jacobians),) = transcription.evaluate([owner], [points])
+        ((values, jacobians),) = batch.evaluate({0: points})
         differences = (values[1 : size + 1] - values[size + 1 :]).T / 2e-5
         assert (np.abs(differences - jacobians[0]) <= 2e-5 * (1 + np.abs(jacobians[0]).max(axis=0))).all()
 

@@ -95,8 +95,16 @@ def earth_axes(t: float) -> Floats:
     return np.array([*_turned(origin, cross(pole, origin), np.array(angle)), pole])
 
 
+def _cosine_and_sine(angle: Any) -> tuple[Any, Any]:
+    """The steps of a complex angle all have one real part, so its functions are needed only once."""
+    if not np.iscomplexobj(angle):
+        return np.cos(angle), np.sin(angle)
+    cosine, sine, step = np.cos(angle[:, :1].real), np.sin(angle[:, :1].real), 1j * angle.imag
+    return cosine - step * sine, sine + step * cosine
+
+
 def _turned(first: Any, second: Any, angle: Any) -> tuple[Any, Any]:
-    cosine, sine = np.cos(angle)[..., None], np.sin(angle)[..., None]
+    cosine, sine = (part[..., None] for part in _cosine_and_sine(angle))
     return cosine * first + sine * second, cosine * second - sine * first
 
 

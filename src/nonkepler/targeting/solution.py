@@ -17,6 +17,7 @@ from nonkepler.dynamics.model import Model
 from nonkepler.dynamics.sampling import coast_along, coast_through
 from nonkepler.dynamics.solution import Solution
 from nonkepler.targeting import transcription
+from nonkepler.targeting.batch import FINE, ROUGH, ProblemBatch
 from nonkepler.targeting.charts import TIME
 from nonkepler.targeting.nodes import OrbitNode
 from nonkepler.targeting.primer import PrimerVector, primer_vector
@@ -183,26 +184,33 @@ def solve(
 
 
 def optimize(
-    problems: Sequence[TrajectoryProblem], iterations: int, tol: float = TOLERANCE, *, threads: int | None = 1
+    problems: Sequence[TrajectoryProblem],
+    iterations: int,
+    tol: float = TOLERANCE,
+    *,
+    rough: bool = False,
+    threads: int | None = 1,
 ) -> list[TargetedTransfer]:
-    """The last iterate of each problem, in order, whether it is feasible or not. An orbit may still be a stand-in."""
+    """The last iterate of each problem, in order, whether it is feasible or not. An orbit may still be a stand-in.
+
+    With `rough` the flights are quicker and the legs meet less closely, which suits a result that is solved again.
+    """
     if not problems:
         return []
     with np.errstate(all="ignore"):
-        owners = transcription.transcribe(problems)
-        runs = transcription.run(owners, iterations, tol, threads)
-        rows = [owner.variables(run.x[None]) for owner, run in zip(owners, runs, strict=True)]
-        states = transcription.node_states(owners[0].model, owners, rows)[1]
-    parts = np.split(states, np.cumsum([len(owner.slots) for owner in owners])[:-1])
-    return [_attempt(*own) for own in zip(owners, runs, rows, parts, strict=True)]
+        batch = ProblemBatch(problems)
+        runs = batch.run(iterations, tol, ROUGH if rough else FINE, threads)
+        rows = [owner.variables(run.x[None])[0] for owner, run in zip(batch.owners, runs, strict=True)]
+        states = batch.states(rows)
+    return [_attempt(*own) for own in zip(batch.owners, runs, rows, states, strict=True)]
 
 
 def _attempt(owner: transcription.Transcription, run: Any, rows: Floats, states: Floats) -> TargetedTransfer:
     scales, objective = owner.gap_scales, owner.problem.objective
-    ordered = (np.diff(rows[0, :, TIME]) > 0).all()
+    ordered = (np.diff(rows[:, TIME]) > 0).all()
     found = TargetedTransfer(
-        problem=transcription.solved(owner, rows[0], states),
-        times=read_only(rows[0, :, TIME].copy()),
+        problem=transcription.solved(owner, rows, states),
+        times=read_only(rows[:, TIME].copy()),
         states=read_only(states),
         converged=run.converged,
         failure=None if run.feasible and ordered else owner.describe(run.misses),
@@ -235,7 +243,9 @@ def settle(
                 waiting[number] = one.problem._with([_aimed(node, one.model, riding) for node in one.problem.nodes])
             except ConvergenceError as error:
                 found[number] = replace(one, failure=str(error), _cost=np.inf, _miss=1e9)
-        again = optimize(list(waiting.values()), iterations, TOLERANCE * (1 if riding else 30), threads=threads)
+        again = optimize(
+            list(waiting.values()), iterations, TOLERANCE * (1 if riding else 30), rough=not riding, threads=threads
+        )
         for number, one in zip(waiting, again, strict=True):
             found[number] = one
     return found

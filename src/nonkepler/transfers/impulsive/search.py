@@ -53,7 +53,7 @@ class Race:
     def run(
         self, problems: Sequence[TrajectoryProblem], iterations: int, tol: float = _ROUGH
     ) -> list[TargetedTransfer]:
-        return self._feasible(optimize(problems, iterations, tol, threads=self.threads), 0)
+        return self._feasible(optimize(problems, iterations, tol, rough=tol == _ROUGH, threads=self.threads), 0)
 
     def _feasible(self, attempts: Sequence[TargetedTransfer], stage: int) -> list[TargetedTransfer]:
         for one in attempts:
@@ -66,7 +66,7 @@ class Race:
     ) -> list[TargetedTransfer]:
         """Optimized further on a new mesh. One for which that fails stays as it was."""
         problems = [_tried(burns.without_vanished, request, one) or one.problem for one in found]
-        again = optimize(problems, iterations, tol, threads=self.threads)
+        again = optimize(problems, iterations, tol, rough=tol == _ROUGH, threads=self.threads)
         return distinct([old if new.failure else new for old, new in zip(found, again, strict=True)])
 
     def within_limits(

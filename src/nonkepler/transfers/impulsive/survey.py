@@ -23,7 +23,7 @@ from nonkepler.transfers.impulsive.request import TransferRequest
 
 _NEIGHBORS, _PARENTS = 2, 120
 _SPREADS = (0.04, 0.015)  # of the later rounds, in the unit cube
-_TOL, _MAX_STEPS = 1e-8, 300
+_MAX_STEPS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,10 @@ class _Sightings(NamedTuple):
     times: Floats
     spacings: Floats
     states: Floats
+
+    def within(self, slots: Any) -> "_Sightings":
+        rows = np.flatnonzero(np.isin(self.slots, slots))
+        return _Sightings(*(part[rows] for part in self))
 
 
 def survey(cell: SurveyCell) -> Arrays:
@@ -111,6 +115,8 @@ def _fly(request: TransferRequest, times: Floats, states: Floats, sign: int) -> 
     finest, length_km = least / 6, model.units.length_km
     floors = [Distance(body, model.radius(body) + 0.7 * km / length_km) for body, km in request.floors_km.items()]
     rows = np.flatnonzero(np.isfinite(states).all(axis=1))
+    # A rotating frame's tolerance is relative to the bodies' distance, and an inertial one's to the speed.
+    tol = 1e-6 if model.spin else 1e-4
     now, states, found = times[rows], states[rows], []
     while len(rows):
         elapsed = np.maximum(np.abs(now - times[rows]), 2 * finest)
@@ -120,7 +126,7 @@ def _fly(request: TransferRequest, times: Floats, states: Floats, sign: int) -> 
         then = zero + sign * steps * spacings
         on = (np.abs(then - times[rows]) < 0.7 * most) & (zero < then) & (then < request.arrival[1])
         flights = model.propagate_many(
-            states[on], np.column_stack([now, then])[on], tol=_TOL, max_steps=_MAX_STEPS, events=floors
+            states[on], np.column_stack([now, then])[on], tol=tol, max_steps=_MAX_STEPS, events=floors
         )
         on[on] = arrived = flights.status == 0
         rows, now, states = rows[on], then[on], flights.final_states[arrived]
@@ -146,7 +152,7 @@ def _join(
     slots = np.intersect1d(ahead.slots, behind.slots)
     if not len(slots):
         return np.full(len(times), math.inf), np.zeros(len(times), dtype=np.intp), np.zeros(len(times))
-    ahead, behind = (_Sightings(*(part[np.isin(side.slots, slots)] for part in side)) for side in (ahead, behind))
+    ahead, behind = ahead.within(slots), behind.within(slots)
     speeds, turns, _ = local_scales(request.model, behind.times, behind.states)
     scales = np.column_stack([speeds, np.minimum(turns, 3 * behind.spacings)])
     here, there = (np.searchsorted(slots, side.slots) for side in (ahead, behind))
