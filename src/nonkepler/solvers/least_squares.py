@@ -128,7 +128,19 @@ def _finite(values: Floats, partials: Floats) -> NDArray[np.bool_]:
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """A corrected flight. `misses` are the constraints' values, the start's first; `met` is whether all vanish."""
+    """The result of `least_squares`.
+
+    Attributes
+    ----------
+    state, span
+        The corrected initial state, shape (6,), and the initial and final times.
+    misses
+        The values of the constraints, with those at the start first.
+    met
+        Whether all of them are within the tolerance.
+    flights
+        How many times the trajectory was propagated.
+    """
 
     state: Floats
     span: tuple[float, float]
@@ -148,15 +160,43 @@ def least_squares(
     tol: float = 1e-10,
     max_flights: int = 50,
 ) -> Correction:
-    """Change a flight's start by the least that meets constraints at its ends.
+    """Single-shooting differential corrector with minimum-norm Newton steps.
 
-    end, start: as for `two_level`. Called with (t, state), each returns m dimensionless values to bring within `tol`
-        of zero and their partials, shape (m, 7), with respect to the state and then t.
-    free: the controls, of "x" to "vz", "t0" and "t1". A mapping gives the change of each that counts as one in a
-        step's norm; otherwise that is 1 in the model's units.
+    It adjusts the initial state and the end times until the boundary constraints hold.
 
-    With more constraints than controls the answer is their least-squares fit, and `met` says if it is exact.
-    Any other miss raises ConvergenceError, whose `last` holds the last iterate.
+    Parameters
+    ----------
+    model
+        The force model, in whose frame and units the other arguments are.
+    state, span
+        The first guess of the initial state, shape (6,), and of the initial and final times.
+    end, start
+        Functions of (t, state). Each returns m dimensionless values that must vanish, and their Jacobian, shape
+        (m, 7), with respect to the state and then t.
+    free
+        The controls: any of "x", "y", "z", "vx", "vy", "vz", "t0" and "t1". A mapping gives the change of each that
+        counts as one in the norm of a step, which is otherwise 1 in the model's units.
+    tol
+        How near to zero each value must come.
+    max_flights
+        The most propagations allowed.
+
+    Returns
+    -------
+    Correction
+        With more constraints than controls, it is their least-squares fit, and `met` says whether that is exact.
+
+    Raises
+    ------
+    ConvergenceError
+        If the constraints are missed in any other way. Its `last` is the last iterate.
+
+    Examples
+    --------
+    >>> def reaches_the_point(t, state):
+    ...     return state[:3] - [1.1, 0.05, 0], np.eye(7)[:3]
+    >>> nk.least_squares(nk.EARTH_MOON, [1.15, 0, 0, 0, 0.1, 0], (0, 0.5), end=reaches_the_point).met
+    True
     """
     require_model(model)
     require_constraints(start=start, end=end)

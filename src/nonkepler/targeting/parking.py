@@ -12,10 +12,23 @@ STEEPEST_DEG = 60.0
 
 @dataclass(frozen=True)
 class ParkingOrbit:
-    """A circular orbit, left by one burn in its own plane. Its node, and the place of the burn, are left free.
+    """A circular orbit that is left by one burn in its own plane. Its node and the place of the burn are free.
 
-    inclination_deg: None leaves it free too. flight_path_angle_deg: above the horizontal, just after the burn.
-    body: by default the Earth, or the smaller body of a system that has no Earth.
+    Parameters
+    ----------
+    altitude_km
+        Above the body's equatorial radius.
+    inclination_deg
+        From 0 to 180, or None to leave it free. Each solver says which plane it refers to.
+    flight_path_angle_deg
+        Above the horizontal just after the burn, from 0 to 60.
+    body
+        By default the Earth, or the smaller body of a system that has no Earth.
+
+    Examples
+    --------
+    >>> nk.ParkingOrbit(185, inclination_deg=28.5).altitude_km
+    185
     """
 
     altitude_km: float

@@ -4,6 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
+from nonkepler import verify
 from nonkepler.core.errors import ConvergenceError, InputError
 from nonkepler.core.time import et
 from nonkepler.dynamics.ephemeris import EphemerisModel
@@ -88,6 +89,15 @@ def test_samples_that_miss_are_counted_and_kept(flight):
     assert 0 < run.failures == np.isnan(run.angle_error_deg).sum() == (run.fates == Fate.LOST).sum() < 150
     assert run.quantile("angle_error_deg", 0.99)[0] == math.inf
     np.testing.assert_array_equal(run.angle_error_deg, again.angle_error_deg)
+
+
+@pytest.mark.parametrize("floor_km", [100, 1500])
+def test_a_powered_flyby_passes_at_the_least_altitude(floor_km):
+    """A burn is worth most where the speed is highest, so the limit is active."""
+    orbit = halo(EARTH_MOON, "L2", az_km=15_000)
+    found = earth_return(orbit, -6, max_flight_time_days=15, min_moon_altitude_km=floor_km, inclination_deg=40)
+    assert floor_km <= found.moon_distance_km - 1737.4 < floor_km + 1
+    assert verify(found).passed
 
 
 @pytest.mark.slow

@@ -4,10 +4,10 @@ import pytest
 
 import nonkepler as nk
 
-pytestmark = pytest.mark.slow
 NRHO = {"system": "earth-moon", "point": "L2", "branch": "south", "period_days": 6.562353}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "az_km", "days"),
     [("jupiter-europa", 3000, 1.5), ("jupiter-europa", 3000, 2.5), ("saturn-titan", 9000, 9)],
@@ -19,26 +19,50 @@ def test_near_a_moon_no_fixed_phase_beats_the_optimum(system, az_km, days):
     assert found.delta_v_m_s < nk.halo_transfer(orbit, parking, days, phase=1 / 12).delta_v_m_s + 0.01
 
 
-def test_a_low_lunar_orbit_reaches_a_near_rectilinear_halo():
-    parking = {"body": "moon", "altitude_km": 100, "inclination_deg": 90}
+@pytest.mark.parametrize("altitude_km", [100, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_low_lunar_orbit_reaches_a_near_rectilinear_halo(altitude_km):
+    parking = {"body": "moon", "altitude_km": altitude_km, "inclination_deg": 90}
     found = nk.run(
         {"kind": "halo-transfer", "model": "cr3bp", "flight_time_days": 0.5, "parking": parking, "orbit": NRHO}
     )
-    assert found.summary["delta_v_m_s"] < 720
+    assert found.verified
+    assert found.summary["delta_v_m_s"] < 720 + 0.25 * (100 - altitude_km)  # a lower orbit is deeper in the well
 
 
+@pytest.mark.slow
 def test_a_direct_transfer_to_a_near_rectilinear_halo_is_no_worse_than_at_apolune():
     mission = {"kind": "halo-transfer", "model": "ephemeris", "arrival": "2028-01-10", "flight_time_days": 5.5}
     found = nk.run(mission | {"parking": {"altitude_km": 185, "inclination_deg": 28.5}, "orbit": NRHO})
     assert found.summary["insertion_m_s"] < 880
 
 
-def test_a_costly_insertion_points_to_the_manifold():
-    mission = {"kind": "halo-transfer", "model": "cr3bp", "flight_time_days": 30, "parking": {"altitude_km": 300}}
+@pytest.mark.parametrize(("days", "costly"), [pytest.param(30, True, marks=pytest.mark.slow), (60, True), (90, False)])
+def test_only_a_costly_insertion_points_to_the_manifold(days, costly):
+    mission = {"kind": "halo-transfer", "model": "cr3bp", "flight_time_days": days, "parking": {"altitude_km": 300}}
     found = nk.run(mission | {"orbit": {"system": "sun-earth", "point": "L2", "az_km": 420_000}})
+    assert any('insertion = "manifold"' in remark for remark in found.remarks) == costly
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("arrival", "days", "altitude_km", "inclination_deg", "orbit", "insertion_m_s"),
+    [
+        ("2022-01-24 12:46", 30, 300, 4.1, {"point": "L2", "branch": "south", "az_km": 420_000}, 359),
+        ("2022-01-24 12:46", 30, 300, 4.1, {"point": "L2", "branch": "north", "az_km": 420_000}, 464),
+        ("1996-02-14 17:00", 74.3, 180, 28.8, {"point": "L1", "branch": "south", "az_km": 120_000}, 387),
+    ],
+    ids=["jwst", "jwst to the northern halo", "soho"],
+)
+def test_flown_dates_point_to_the_manifold(arrival, days, altitude_km, inclination_deg, orbit, insertion_m_s):
+    """The insertions are those that SLSQP finds by single shooting."""
+    mission = {"kind": "halo-transfer", "model": "ephemeris", "arrival": arrival, "flight_time_days": days}
+    parking = {"altitude_km": altitude_km, "inclination_deg": inclination_deg}
+    found = nk.run(mission | {"parking": parking, "orbit": {"system": "sun-earth", **orbit}})
+    assert found.summary["insertion_m_s"] == pytest.approx(insertion_m_s, abs=1)
     assert any('insertion = "manifold"' in remark for remark in found.remarks)
 
 
+@pytest.mark.slow
 def test_a_lissajous_orbit_is_a_target():
     orbit = {"system": "sun-earth", "point": "L1", "family": "lissajous", "ay_km": 250_000, "az_km": 120_000}
     mission = {"kind": "halo-transfer", "model": "cr3bp", "flight_time_days": 100, "parking": {"altitude_km": 200}}

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from nonkepler import verify
 from nonkepler.core.constants import DAY_S, GM_KM3_S2
 from nonkepler.core.errors import InputError
 from nonkepler.core.time import et
@@ -28,6 +29,17 @@ def test_loops_are_free_where_only_the_earth_pulls():
     legs, burns = loops.flown(found["periods"][4])
     close([burns[0].t, legs[0].times[0], legs[-1].times[-1]], [EPOCH - leads[4], EPOCH - leads[4], EPOCH], 0.1)
     assert [burn.label for burn in burns] == ["departure", *(f"{a} {n}" for n in "123" for a in ("apogee", "perigee"))]
+
+
+def test_launches_cost_more_on_both_sides_of_the_best():
+    orbit, start = halo(SUN_EARTH, "L1", az_km=150_000), et("2029-08-10")
+    options = {"phase": 0.42, "margin_m_s": 4, "max_loops": 1, "step_days": 0.5}
+    window = phasing_loops(orbit, ParkingOrbit(250), swingby_after=start, arrival=start + 150 * DAY_S, **options)
+    best = np.nanargmin(window.no_loops_m_s)
+    close(window.no_loops_m_s[best], window.best_m_s, 0.05)
+    assert (window.no_loops_m_s[[best - 1, best + 1]] > window.best_m_s).all()
+    assert window.days(loops=True) > window.days(loops=False) > 0
+    assert verify(window).passed
 
 
 def test_window_is_measured_between_dates_and_round_gaps():

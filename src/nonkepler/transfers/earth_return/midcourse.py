@@ -29,9 +29,22 @@ _MISS_TIME_S = 1e6
 
 @dataclass(frozen=True, eq=False)
 class ReturnDispersions(Samples):
-    """A row for each sample. One that failed stays, with its `Fate` in `fates` and NaN for what it never reached.
+    """The Monte Carlo samples of `return_midcourse`, with a row for each.
 
-    LOST is a sample that passed above the interface or never came near it. `burn_days` count from the departure.
+    One that failed has NaN for what it never reached. It is `LOST` if it passed above the interface or never came near.
+
+    Attributes
+    ----------
+    burns_m_s
+        The size of each correction, shape (samples, corrections).
+    fates
+        How each sample ended, as a `Fate`.
+    burn_days
+        The time of each correction after the departure.
+    flight_path_angles_deg
+        The inertial angle at the entry interface.
+    angle_error_deg, time_error_s
+        The differences of that angle, and of the time of entry, from the nominal ones.
     """
 
     _FIGURES = FIGURES
@@ -52,11 +65,36 @@ def return_midcourse(
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> ReturnDispersions:
-    """Fly a return many times with errors, and correct it on these days.
+    """Fly a return many times with errors, and correct it with trajectory correction maneuvers (TCMs).
 
     The orbit is left with a navigation error, and every burn has its error of execution. A correction is the least burn
-    that restores the entry's angle and time, and its inclination if that was given. One seed gives any schedule the
-    same errors at the departure.
+    that restores the angle and time of entry, and the inclination if that was given.
+
+    Parameters
+    ----------
+    flight
+        The nominal flight, from `earth_return`.
+    errors
+        The errors of navigation and execution. Those of launch do not apply.
+    after_departure_days, before_entry_days
+        The times of the corrections.
+    samples, seed
+        The number of Monte Carlo samples, and the seed of their errors. One seed gives every schedule the same errors
+        at the departure.
+    threads, executor
+        Where the samples are flown. The answer does not depend on them.
+
+    Returns
+    -------
+    ReturnDispersions
+
+    Examples
+    --------
+    >>> halo = nk.halo(nk.SUN_EARTH, "L1", az_km=120_000)
+    >>> flight = nk.earth_return(halo, -8, max_flight_time_days=110, max_burns=1)
+    >>> errors = nk.FlightErrors(navigation_velocity_m_s=0.01)
+    >>> nk.return_midcourse(flight, errors, after_departure_days=[30], before_entry_days=[2], samples=20).failures
+    0
     """
     if not isinstance(flight, EarthReturn):
         raise InputError(f"flight = {flight!r} is not an EarthReturn; give one from earth_return")

@@ -32,7 +32,23 @@ _LONGEST_PERIODS, _USUAL_PERIODS = 20, 1.5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EarthReturn(Solution):
-    """Times, states and burns are in the model's units. In the CR3BP the orbit is at phase 0 at time 0."""
+    """A return from a libration orbit to an entry interface. It has all the attributes of a `Solution` too.
+
+    Times, states and burns are in the model's frame and units. In the CR3BP the orbit is at phase 0 at time 0.
+
+    Attributes
+    ----------
+    departure_time, departure_state
+        The time of the first burn, and the state just after it.
+    arrival_time, arrival_state
+        At the entry interface.
+    impulses
+        The departure, and the second burn if there is one.
+    interface
+        The arrival as the start of an entry, for a return in the ephemeris.
+    moon_distance_km
+        From the Moon's center at the closest pass, or None if that is beyond 30,000 km.
+    """
 
     _problem: ReturnProblem
     _controls: Floats = field(repr=False)
@@ -128,16 +144,48 @@ def earth_return(
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> EarthReturn:
-    """The cheapest return found, from an orbit of the Sun-Earth or Earth-Moon system to an inertial entry angle.
+    """Find the cheapest return from a libration orbit to an entry interface at the Earth, with no first guess.
 
-    orbit: a PeriodicOrbit is flown in its CR3BP. A QuasiOrbit is flown in its model, which is centred on the Earth.
-    inclination_deg: at the interface, to the J2000 equator, or in the CR3BP to the plane of its bodies; None is free.
-    window_days: how long after the orbit's epoch, or its phase 0, the departure may be. By default one period.
-    max_flight_time_days: by default one and a half periods.
-    max_burns: 1 allows only the departure, and 2 another on the way.
-    effort: multiplies the arcs that are scanned and optimised.
+    Parameters
+    ----------
+    orbit
+        Of the Sun-Earth or Earth-Moon system. A `PeriodicOrbit` is flown in its CR3BP, and a `QuasiOrbit` in its own
+        model, which must be centered on the Earth.
+    flight_path_angle_deg
+        The inertial angle at the interface, from -80 to -0.1.
+    altitude_km
+        Of the interface.
+    inclination_deg
+        At the interface, to the J2000 equator or in the CR3BP to the plane of its bodies. None leaves it free.
+    window_days
+        How long after the orbit's epoch, or its phase 0, the departure may be. By default it is one period.
+    max_flight_time_days
+        The longest flight. By default it is one and a half periods.
+    max_burns
+        1 allows only the departure, and 2 another burn on the way.
+    min_moon_altitude_km
+        The least altitude of any pass by the Moon.
+    effort
+        A whole number that multiplies the arcs that are scanned and optimized.
+    threads, executor
+        Where the search is flown. The answer does not depend on them.
 
-    Raises ConvergenceError, saying what was searched and how near it came, if it finds none.
+    Returns
+    -------
+    EarthReturn
+        The cheapest found, with other returns as its `others`.
+
+    Raises
+    ------
+    ConvergenceError
+        If none is found. It says what was searched and how near it came.
+
+    Examples
+    --------
+    >>> halo = nk.halo(nk.SUN_EARTH, "L1", az_km=120_000)
+    >>> flight = nk.earth_return(halo, -8, max_flight_time_days=110, max_burns=1)
+    >>> round(flight.delta_v_m_s)
+    33
     """
     problem = state_problem(
         orbit, flight_path_angle_deg, altitude_km, inclination_deg, window_days, max_flight_time_days, max_burns,

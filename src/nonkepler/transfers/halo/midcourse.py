@@ -27,9 +27,22 @@ TIME_WEIGHT_M_S_PER_DAY = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Dispersions(Samples):
-    """A row for each sample. One that failed stays, with its `Fate` in `fates` and NaN for what it never reached.
+    """The Monte Carlo samples of `midcourse`, with a row for each. One that failed has NaN for what it never reached.
 
-    `linear` holds the root mean squares that linear covariance predicts, under the names of these arrays.
+    Attributes
+    ----------
+    burns_m_s
+        The size of each correction, shape (samples, corrections).
+    fates
+        How each sample ended, as a `Fate`.
+    insertion_m_s
+        The size of the insertion burn.
+    position_error_km
+        The distance from the point of insertion at the arrival.
+    arrival_shift_days
+        The arrival's delay from the nominal one.
+    linear
+        The root mean squares that linear covariance analysis predicts, under the names of these arrays.
     """
 
     _FIGURES = FIGURES
@@ -59,12 +72,36 @@ def midcourse(
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> Dispersions:
-    """Fly a transfer many times with errors, correcting it at these days after the departure.
+    """Fly a transfer many times with errors, and correct it with trajectory correction maneuvers (TCMs).
 
-    strategy: "retarget" aims each burn at the insertion's position alone, with the arrival time free, and leaves the
+    Parameters
+    ----------
+    transfer
+        The nominal flight, from `halo_transfer`.
+    errors
+        The errors of launch, navigation and execution.
+    burn_days
+        The days after the departure on which it is corrected, in increasing order.
+    samples, seed
+        The number of Monte Carlo samples, and the seed of their errors.
+    strategy
+        "retarget" aims each burn at the position of the insertion alone, with the arrival time free, and leaves the
         velocity to the insertion. "nominal" steers back to the nominal flight by the next burn. One seed gives both
         the same errors.
-    time_weight_m_s_per_day: the burn that counts as much as a day's shift of the arrival, in a correction's norm.
+    time_weight_m_s_per_day
+        The burn that counts as much as a day's shift of the arrival, in the norm of a correction.
+    threads, executor
+        Where the samples are flown. The answer does not depend on them.
+
+    Returns
+    -------
+    Dispersions
+
+    Examples
+    --------
+    >>> transfer = nk.halo_transfer(nk.halo(nk.SUN_EARTH, "L1", az_km=120_000), nk.ParkingOrbit(200), 110)
+    >>> nk.midcourse(transfer, nk.FlightErrors(launch_speed_m_s=3), [1, 15], samples=20)
+    Dispersions(20 samples, 0 failed)
     """
     if not isinstance(transfer, Transfer):
         raise InputError(f"transfer = {transfer!r} is not a Transfer; give one from halo_transfer")

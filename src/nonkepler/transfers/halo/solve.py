@@ -43,19 +43,46 @@ def halo_transfer(
     threads: int | None = 1,
     executor: Executor | None = None,
 ) -> Transfer:
-    """The cheapest transfer found from `parking` to `orbit`, with no first guess.
+    """Find the cheapest two-impulse transfer from a parking orbit to a periodic orbit, with no first guess.
 
-    model, arrival: an ephemeris model centred on the parking orbit's body, and the epoch of arrival. Without a model
-        the transfer is in the orbit's CR3BP and starts at time 0. There an inclination is to the J2000 equator if
-        `arrival` is given, and otherwise to the plane of the two bodies.
-    phase: the orbit's, as a fraction of its period, at `phase_epoch` or else at the arrival. None optimises it.
-    method: "search" surveys all phases and planes, and optimises from each valley. "least-squares", "two-level" and
-        "nlp" start from one guess on the manifold. "genetic" breeds from `seed`.
-    minimize: the "total" of both burns, or the "insertion" alone.
-    threads, executor: where the search optimises its starts. That work is mostly Python's, so processes help it more
-        than threads do. The answer does not depend on them.
+    Parameters
+    ----------
+    orbit, parking
+        The two ends. An inclination is to the J2000 equator if `arrival` is given, and otherwise to the plane of the
+        two bodies.
+    flight_time_days
+        At most three periods of the orbit.
+    model, arrival
+        An ephemeris model about the parking orbit's body, and the epoch of arrival. With no model the transfer is in
+        the orbit's CR3BP. There it starts at time 0.
+    phase, phase_epoch
+        The orbit's phase as a fraction of its period, at `phase_epoch` or else at the arrival. None optimizes it.
+    method
+        "search" surveys all phases and planes, and optimizes from each valley. The others are those of Li (2009):
+        "least-squares", "two-level" and "nlp" start from one guess on the manifold, and "genetic" from a population.
+    minimize
+        The "total" of both burns, or the "insertion" alone.
+    seed
+        For the method "genetic".
+    threads, executor
+        The search flies its legs on `threads`. An executor serves only the wider survey that is made from a moon or
+        to an orbit with a close pass. The answer does not depend on them.
 
-    Raises ConvergenceError, with the cause, if no transfer is found.
+    Returns
+    -------
+    Transfer
+        The cheapest found, with the other local optima as its `others`.
+
+    Raises
+    ------
+    ConvergenceError
+        If no transfer is found. It gives the cause.
+
+    Examples
+    --------
+    >>> transfer = nk.halo_transfer(nk.halo(nk.SUN_EARTH, "L1", az_km=120_000), nk.ParkingOrbit(200), 110)
+    >>> round(transfer.insertion_m_s)
+    32
     """
     problem = state_problem(
         orbit, parking, flight_time_days,

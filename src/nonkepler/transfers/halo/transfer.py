@@ -23,9 +23,24 @@ CLEARANCE_KM = 100.0  # above any other body that a transfer passes
 
 @dataclass(frozen=True, eq=False)
 class Transfer(Solution):
-    """A flight from a parking orbit to a libration orbit. Times, states and burns are in the model's units.
+    """A two-impulse transfer from a parking orbit to a libration orbit. It has all the attributes of a `Solution` too.
 
-    `departure_state` follows the first burn, and `arrival_state` precedes the second.
+    Times, states and burns are in the model's frame and units.
+
+    Attributes
+    ----------
+    target
+        The orbit that it ends on, as its model sees it. `target.orbit` is the periodic orbit.
+    center
+        The frame of the parking orbit's body.
+    phase
+        The orbit's at the arrival, as a fraction of its period.
+    departure_time, arrival_time
+        The times of the two burns.
+    departure_state, arrival_state
+        The states just after the first burn and just before the second.
+    insertion_burn
+        The second burn, shape (3,).
     """
 
     target: OrbitTarget = field(repr=False)

@@ -103,14 +103,42 @@ def zero_cost_transfers(
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> list[Transfer]:
-    """Every transfer that needs no insertion burn, the cheapest departure first.
+    """Find every transfer along the stable manifold, which needs no insertion burn.
 
-    The orbit is named as for `halo_transfer`. A transfer ends `offset_km` from it, along the stable direction. With
-    one offset, the arrival may be anywhere in the revolution about `arrival`; with a least and a greatest, it is at
-    `arrival` and `phase` exactly. `max_flight_time_days`, or `max_days`, limits the flight, by default to one and a
-    half periods. In the CR3BP inclinations are to the plane of the two bodies.
+    Parameters
+    ----------
+    orbit, parking
+        The two ends. The manifold fixes the inclination, which in the CR3BP is to the plane of the two bodies.
+    model, arrival
+        An ephemeris model about the parking orbit's body, and the epoch of arrival. With no model the transfer is in
+        the orbit's CR3BP.
+    phase, phase_epoch
+        The orbit's phase as a fraction of its period, at `phase_epoch` or else at the arrival.
+    offset_km
+        How far from the orbit a transfer ends, along the stable direction. With one offset, it may end anywhere in the
+        revolution about `arrival`. With a least and a greatest, it ends at `arrival` and `phase` exactly.
+    max_flight_time_days
+        The longest flight. By default it is one and a half periods.
+    max_days
+        Another name for `max_flight_time_days`.
+    threads, executor
+        Where the manifold is flown. The answer does not depend on them.
 
-    Raises ConvergenceError, with the nearest miss, if there is none.
+    Returns
+    -------
+    list of Transfer
+        The one with the cheapest departure is first.
+
+    Raises
+    ------
+    ConvergenceError
+        If there is none. It gives the nearest miss.
+
+    Examples
+    --------
+    >>> found = nk.zero_cost_transfers(nk.halo(nk.SUN_EARTH, "L1", az_km=500_000), nk.ParkingOrbit(200))
+    >>> found[0].insertion_m_s
+    0.0
     """
     target, center = ends(orbit, parking, model, arrival, checks.number("phase", phase), phase_epoch)
     name, longest = requests.longest_flight(max_flight_time_days, "max_days", max_days)

@@ -35,9 +35,16 @@ _HIGHEST_CIRCLE_KM = 2_000.0
 
 @dataclass(frozen=True, eq=False)
 class LunarRoute(Solution):
-    """An impulsive route from a parking orbit in the Earth-Moon CR3BP. `trajectory` is in the model's units.
+    """An impulsive route from a parking orbit in the Earth-Moon CR3BP. It has all the attributes of a `Solution` too.
 
-    phase: that of `orbit` at the insertion.
+    Attributes
+    ----------
+    orbit
+        The periodic orbit that it reaches.
+    trajectory
+        In the model's units, with the departure at time 0.
+    phase
+        That of `orbit` at the insertion, as a fraction of its period.
     """
 
     orbit: PeriodicOrbit = field(repr=False)
@@ -105,16 +112,44 @@ def lunar_transfer(
     executor: Executor | None = None,
     max_days: float | None = None,
 ) -> LunarRoute:
-    """The cheapest route found from `parking` to an Earth-Moon `orbit` within the time, with no first guess.
+    """Find the cheapest route from a parking orbit past the Moon to an Earth-Moon orbit, with no first guess.
 
-    flyby_burn: with a burn at the first perilune, which makes three. Without it the transfer is the direct one of
-        two burns, which may still pass the Moon.
-    min_altitude_km: of every pass by the Moon.
-    starts: how many guesses are optimised. The survey that finds them grows with it.
-    threads, executor: where the survey is flown. The answer does not depend on them.
-    max_days: another name for `max_flight_time_days`.
+    Parameters
+    ----------
+    orbit
+        A periodic orbit of the Earth-Moon system.
+    parking
+        About the Earth. Its inclination is to the Moon's orbit, and the departure burn is tangential.
+    max_flight_time_days
+        The longest flight to `orbit`, at most 30. It is required.
+    flyby_burn
+        Whether there is a burn at the first perilune, which makes three. Without it the transfer is direct, but may
+        still pass the Moon.
+    min_altitude_km
+        The least altitude of every pass by the Moon.
+    starts
+        How many first guesses are optimized. The survey that finds them grows with it.
+    threads, executor
+        Where the survey is flown. The answer does not depend on them.
+    max_days
+        Another name for `max_flight_time_days`.
 
-    The parking orbit's inclination is to the Moon's orbit. Raises ConvergenceError if no route is found.
+    Returns
+    -------
+    LunarRoute
+        The cheapest found, with the other local optima as its `others`.
+
+    Raises
+    ------
+    ConvergenceError
+        If no route is found. It says what was tried.
+
+    Examples
+    --------
+    >>> halo = nk.halo(nk.EARTH_MOON, "L2", az_km=10_000)
+    >>> route = nk.lunar_transfer(halo, nk.ParkingOrbit(200), 10, starts=2)
+    >>> list(route.burns_m_s), round(route.delta_v_m_s)
+    (['departure', 'flyby', 'insertion'], 3399)
     """
     if not isinstance(flyby_burn, (bool, np.bool_)):
         raise InputError(f"flyby_burn = {flyby_burn!r} is not valid; give True or False")
@@ -142,11 +177,49 @@ def lunar_landing(
     executor: Executor | None = None,
     max_days: float | None = None,
 ) -> LunarRoute:
-    """`lunar_transfer`'s route, carried on from the orbit through a circular lunar orbit to rest at a site.
+    """Find the route of `lunar_transfer`, and carry it on through a circular lunar orbit to rest at a site.
 
-    longitude_deg: east of the point below the Earth, so the far side is from 90 to 270.
-    max_descent_days: from leaving `orbit` to the capture.
-    min_stay_days: on `orbit`. The stay is the first after this that ends at the best phase to leave.
+    Parameters
+    ----------
+    orbit
+        A periodic orbit of the Earth-Moon system.
+    parking
+        About the Earth. Its inclination is to the Moon's orbit, and the departure burn is tangential.
+    max_flight_time_days
+        The longest flight to `orbit`, at most 30. It is required.
+    latitude_deg, longitude_deg
+        Of the site. The longitude is east of the point below the Earth, so the far side is from 90 to 270.
+    max_descent_days
+        The longest flight from `orbit` to the capture, at most 30.
+    min_stay_days
+        The shortest stay on `orbit`. The stay goes on until the next best phase at which to leave.
+    lunar_orbit_altitude_km
+        Of the circular orbit, whose plane holds the site.
+    min_altitude_km
+        The least altitude of every pass by the Moon.
+    starts
+        How many first guesses are optimized. The survey that finds them grows with it.
+    threads, executor
+        Where the survey is flown. The answer does not depend on them.
+    max_days
+        Another name for `max_flight_time_days`.
+
+    Returns
+    -------
+    LunarRoute
+        It has seven burns, of which the last stops the spacecraft on the surface.
+
+    Raises
+    ------
+    ConvergenceError
+        If the way up or the way down is not found.
+
+    Examples
+    --------
+    >>> halo = nk.halo(nk.EARTH_MOON, "L2", az_km=10_000)
+    >>> route = nk.lunar_landing(halo, nk.ParkingOrbit(200), 10, latitude_deg=-45, longitude_deg=178, starts=2)
+    >>> round(route.burns_m_s["lowering"])
+    23
     """
     longest = requests.longest_flight(max_flight_time_days, "max_days", max_days)
     search = state_search(orbit, parking, longest, min_altitude_km, starts, choose_workers(threads, executor))

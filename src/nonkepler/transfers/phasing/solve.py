@@ -33,11 +33,27 @@ _CHUNK = 24
 
 @dataclass(frozen=True, eq=False)
 class LaunchWindow(Solution):
-    """The total delta-v of each launch in `epochs`, which is NaN where there is no such route.
+    """The cost of each launch date for one lunar swing-by. It has all the attributes of a `Solution` too.
 
-    no_loops_m_s: optimised at each date, outward from the best until it passes the budget.
-    with_loops_m_s, loops: the cheapest set of one or more loops before the best swing-by, and their number.
-    trajectory: the earliest launch within the budget, and one revolution after its arrival.
+    Attributes
+    ----------
+    epochs
+        The launch epochs that were tried.
+    no_loops_m_s
+        The optimized delta-v of each launch with no phasing loops, from the best date outward until it passes the
+        budget. It is NaN elsewhere.
+    with_loops_m_s, loops
+        The delta-v with the cheapest set of one or more loops, and their number. They are NaN where none fits.
+    best_m_s, budget_m_s
+        The delta-v of the cheapest launch with no loops, and that plus the margin.
+    swingby_epoch, swingby_altitude_km
+        Of that launch's perilune.
+    phase
+        The orbit's at the arrival, as a fraction of its period.
+    model
+        The ephemeris model.
+    trajectory
+        The earliest launch within the budget, and one revolution after its arrival.
     """
 
     epochs: Floats = field(repr=False)
@@ -86,16 +102,53 @@ def phasing_loops(
     executor: Executor | None = None,
     workers: Workers | int | None = None,
 ) -> LaunchWindow:
-    """The cheapest lunar swing-by to a Sun-Earth `orbit` in one month, and the launches that can make it.
+    """Find the cheapest lunar swing-by to a Sun-Earth orbit in one month, and the launch dates that can make it.
 
-    swingby_after, arrival: epochs. The swing-by is sought in the 30 days after the first; loops start earlier.
-    model: centred on the Earth; by default with the Sun, the Moon and the planets.
-    phase: the orbit's at the arrival. None optimises it.
-    margin_m_s: the budget, above the cheapest launch with no loops.
-    min_apogee_km: of any loop, from the Earth's centre. A higher one leaves less to the spacecraft's own engine.
-    min_altitude_km: of every pass by the Moon.
+    Parameters
+    ----------
+    orbit
+        A periodic orbit of the Sun-Earth system that has a stable manifold.
+    parking
+        About the Earth. Its inclination must be free, since the swing-by fixes the plane.
+    swingby_after
+        An epoch. The swing-by is sought in the 30 days after it, and loops may start earlier.
+    arrival
+        The epoch of the insertion, 90 to 200 days later.
+    model
+        An ephemeris model about the Earth that holds the Moon. By default it also has the Sun and the planets.
+    phase
+        The orbit's at the arrival, or None to optimize it.
+    margin_m_s
+        The budget, above the cheapest launch with no loops. It is at most 50.
+    max_loops
+        The most phasing loops, up to 6.
+    min_apogee_km
+        Of any loop, from the Earth's center. A higher one leaves less to the spacecraft's own engine.
+    min_altitude_km
+        The least altitude of every pass by the Moon.
+    step_days
+        The time between the launches that are tried.
+    threads, executor
+        Where the loops are flown. The answer does not depend on them.
+    workers
+        Another name for `threads`.
 
-    Raises ConvergenceError if no swing-by is found.
+    Returns
+    -------
+    LaunchWindow
+
+    Raises
+    ------
+    ConvergenceError
+        If no swing-by is found, or one cannot be followed to the edge of the budget.
+
+    Examples
+    --------
+    >>> halo, dates = nk.halo(nk.SUN_EARTH, "L2", az_km=200_000), [nk.et("2031-03-01"), nk.et("2031-07-19")]
+    >>> options = {"phase": 0.475, "margin_m_s": 3, "max_loops": 1, "step_days": 1}
+    >>> window = nk.phasing_loops(halo, nk.ParkingOrbit(200), swingby_after=dates[0], arrival=dates[1], **options)
+    >>> round(window.best_m_s)
+    3134
     """
     require_orbit("orbit", orbit)
     pool = choose_workers(threads, executor, workers)

@@ -18,7 +18,7 @@ from nonkepler.dynamics.model import Model
 from nonkepler.dynamics.systems import EARTH_MOON
 from nonkepler.targeting.nodes import BodyNode
 from nonkepler.targeting.orbit_target import OrbitTarget, TargetNode
-from nonkepler.targeting.parts import Burn, Coast, Free
+from nonkepler.targeting.parts import Burn, Coast, Free, TrajectoryNode
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.solution import TargetedTransfer, optimize
 from nonkepler.transfers.guesses.approach import PHASE, Approach, along_manifold
@@ -131,7 +131,7 @@ class Swingbys:
             altitude = Free(np.linalg.norm(perilune[:3]) - model.radius("moon"), self.min_altitude_km)
             perilune += model.body_states("moon", times[n])
             leaving = Free(launch, lower=problem.departure - 7 * DAY_S)
-            sequence = [
+            sequence: list[TrajectoryNode | Coast] = [
                 BodyNode("departure", leaving, "earth", altitude_km=height_km, guess=perigee, burn=Burn("v")),
                 BodyNode("swing-by", Free(times[n]), "moon", altitude_km=altitude, guess=perilune, burn=Burn("vn")),
                 Coast(_SHARE),
