@@ -21,7 +21,7 @@ from nonkepler.transfers.impulsive.ends import LibrationEnd, TransferLimits, as_
 from nonkepler.transfers.impulsive.request import state_request
 
 _NOTABLE_M_S = 30.0
-_COSTLY = 0.4  # an insertion, as a share of the circular speed at the orbit
+_COSTLY = 0.15  # an insertion, as a share of the circular speed at the orbit
 
 
 class Mission(TransferKeys):
@@ -84,11 +84,13 @@ def _price_of_the_orbit(problem: HaloProblem, transfer: Transfer, context: Conte
     costly = transfer.insertion_m_s > _COSTLY * problem.speed * problem.center.speed_m_s
     if not costly or (other := onto_the_manifold(problem, context.workers)) is None:
         return []
-    if transfer.delta_v_m_s - other.delta_v_m_s < max(_NOTABLE_M_S, 0.2 * transfer.insertion_m_s):
+    if problem.cost(transfer) - other._cost < max(_NOTABLE_M_S, 0.2 * transfer.insertion_m_s):
         return []
+    phase = "" if problem.target.phase is None else " and with a free phase"
     return [
-        f"The insertion is costly because it must be onto the orbit itself. Onto the orbit's stable manifold, at the "
-        f'same time, {other.burns[-1].delta_v_m_s:.0f} m/s will do: give kind = "transfer" and insertion = "manifold".'
+        "The insertion is costly because it must be onto the orbit itself. Onto the orbit's stable manifold, at the "
+        f"same time{phase}, {other.burns[-1].delta_v_m_s:.0f} m/s will do: "
+        'give kind = "transfer" and insertion = "manifold".'
     ]
 
 
