@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,17 @@ _LEAST_WAIT_PERIODS = 0.005
 _FLYBY_KM = 10_000.0  # a burn this near the Moon's center is part of a flyby
 _IDLE_M_S, _IDLE_SHARE = 0.1, 0.002  # a second burn under either is dropped; the share is of the first burn
 _RESOLUTION = 0.05  # fine, since a whole return may cost only a few m/s
+_RETRIED, _VALLEY = 3, 0.005  # how many starts are tried again, and the least width of a valley in periods
 _BURN = "targeting"
+
+
+class _Start(NamedTuple):
+    """A row of controls, with its flight's state before the second burn, and its last time and state."""
+
+    row: Floats
+    at_burn: Floats
+    end: float
+    arriving: Floats
 
 
 def optimized(problem: ReturnProblem, rows: Floats, iterations: int) -> Floats:
@@ -34,17 +45,32 @@ def optimized(problem: ReturnProblem, rows: Floats, iterations: int) -> Floats:
     A row that the optimizer cannot follow is given back as it was, since it may still be a valid return.
     """
     flights = problem.fly(rows, stm=False, tol=1e-10)
-    ends = rows[:, START] + flights.values[:, -1]
-    flown = np.flatnonzero(np.isfinite(ends))
-    guesses = [_guess(problem, rows[n], flights.burn_states[n], ends[n], flights.final_states[n]) for n in flown]
-    attempts = optimize(guesses, iterations)
-    result = [[*rows[n], False] for n, one in zip(flown, attempts, strict=True) if one.failure]
+    own = zip(rows, flights.burn_states, rows[:, START] + flights.values[:, -1], flights.final_states, strict=True)
+    starts = [_Start(*parts) for parts in own if np.isfinite(parts[2])]
+    attempts = optimize([_guess(problem, start) for start in starts], iterations)
+    result = [[*start.row, False] for start, one in zip(starts, attempts, strict=True) if one.failure]
+    if problem.aim.moon_floor is not None:
+        attempts += _passed_over(problem, starts, attempts, iterations)
     found = distinct(attempts, _RESOLUTION)
     idle = [one for one in found if _is_idle(one)]
     for old, new in zip(idle, optimize([_coasting(one.problem) for one in idle], iterations), strict=True):
         found[found.index(old)] = old if new.failure else new
     result += [[*_controls(problem, one), not one.converged] for one in distinct(found, _RESOLUTION)]
     return np.reshape(result, (-1, 9))
+
+
+def _passed_over(
+    problem: ReturnProblem, starts: list[_Start], attempts: list[TargetedTransfer], iterations: int
+) -> list[TargetedTransfer]:
+    """Optima between the best starts and where they led. The Moon makes valleys that one long step can cross."""
+    narrowed = []
+    for start, one in sorted(zip(starts, attempts, strict=True), key=lambda pair: pair[1]._cost)[:_RETRIED]:
+        t = start.row[START]
+        if not one.failure and (reach := abs(_controls(problem, one)[START] - t) / 2) > _VALLEY * problem.period:
+            window = max(t - reach, problem.window[0]), min(t + reach, problem.window[1])
+            narrowed.append((_guess(replace(problem, window=window), start), t, reach))
+    again = zip(optimize([guess for guess, *_ in narrowed], iterations), narrowed, strict=True)
+    return [one for one, (_, t, reach) in again if abs(_controls(problem, one)[START] - t) < 0.99 * reach]
 
 
 def _is_idle(found: TargetedTransfer) -> bool:
@@ -61,7 +87,8 @@ def _coasting(problem: TrajectoryProblem) -> TrajectoryProblem:
     return replace(problem, sequence=nodes)
 
 
-def _guess(problem: ReturnProblem, row: Floats, at_burn: Floats, end: float, arriving: Floats) -> TrajectoryProblem:
+def _guess(problem: ReturnProblem, given: _Start) -> TrajectoryProblem:
+    row, at_burn, end, arriving = given
     aim, model, length_km = problem.aim, problem.aim.model, problem.aim.center.length_km
     leaving, start, turn = problem.departures(row[None])[0], row[START], row[START] + row[WAIT]
     floors = {} if aim.moon_floor is None else {"moon": (aim.moon_floor - model.radius("moon")) * length_km + _SPARE_KM}
