@@ -109,6 +109,7 @@ from .missions.exporting import export as export
 from .missions.pipeline import run as run
 from .missions.plotting import plot as plot
 from .missions.plotting import plot_3d as plot_3d
+from .missions.primers import primer_vector as primer_vector
 from .missions.result import Result as Result
 from .missions.result import load as load
 from .missions.saving import save as save

@@ -19,6 +19,7 @@ from nonkepler.dynamics.model import Model
 WIDTH, TIME, COORDINATES, BURN = 10, 0, slice(1, 7), slice(7, 10)
 EARTH_RATE = math.tau * 1.00273781191135448 / DAY_S
 _STEP = 1e-30
+_STEPS = 1j * _STEP * np.eye(WIDTH)
 _TRACK_STEP = 1e-6
 
 
@@ -50,11 +51,13 @@ class Slot:
 
 def sides(model: Model, chart: Chart, rows: Floats, constants: Floats, leaving: Any) -> tuple[Floats, Floats]:
     """The states before and after each burn (n, 2, 6), and their partials (n, 2, 6, WIDTH)."""
-    states, burns = chart(model, rows[:, None] + 1j * _STEP * np.eye(WIDTH), constants)
-    both = np.stack([states, states], axis=1)
-    both[:, 0, :, 3:] -= leaving[:, None, None] * burns
-    both[:, 1, :, 3:] += ~leaving[:, None, None] * burns
-    return both[:, :, 0].real, both.imag.mT / _STEP
+    states, burns = chart(model, rows[:, None] + _STEPS, constants)
+    values, partials = np.empty((len(rows), 2, 6)), np.empty((len(rows), 2, 6, WIDTH))
+    values[:], partials[:] = states[:, :1].real, states.imag.mT[:, None] / _STEP
+    signs = np.column_stack([-1.0 * leaving, ~leaving])[:, :, None]
+    values[:, :, 3:] += signs * burns[:, :1].real
+    partials[:, :, 3:] += signs[..., None] / _STEP * burns.imag.mT[:, None]
+    return values, partials
 
 
 def cross(a: Any, b: Any) -> Any:
@@ -104,7 +107,11 @@ def _cosine_and_sine(angle: Any) -> tuple[Any, Any]:
 
 
 def _turned(first: Any, second: Any, angle: Any) -> tuple[Any, Any]:
-    cosine, sine = (part[..., None] for part in _cosine_and_sine(angle))
+    return _combined(first, second, *_cosine_and_sine(angle))
+
+
+def _combined(first: Any, second: Any, cosine: Any, sine: Any) -> tuple[Any, Any]:
+    cosine, sine = cosine[..., None], sine[..., None]
     return cosine * first + sine * second, cosine * second - sine * first
 
 
@@ -139,8 +146,8 @@ class Osculating:
     kind: Literal["orbit", "pass", "entry"]
 
     def __call__(self, model: Model, rows: Any, constants: Floats) -> tuple[Any, Any]:
-        t, first, second, third, size, c3, angle = np.moveaxis(rows[..., :7], -1, 0)
-        x, y, z = np.moveaxis(constants[:, None, :9].reshape(-1, 1, 3, 3), 2, 0)
+        t, first, second, third, size, c3, angle = rows.transpose(2, 0, 1)[:7]
+        x, y, z = constants[:, :9].reshape(-1, 1, 3, 3).transpose(2, 0, 1, 3)
         gm, distance = model.body(self.body).gm, np.exp(size)
         x, y = _turned(x, y, first + (t - constants[:, 9:10]) * constants[:, 10:])
         if self.kind == "entry":
@@ -150,9 +157,12 @@ class Osculating:
             x, y = _turned(x, y, third + angle * (self.kind == "orbit"))
         if self.kind == "orbit":
             e = 1 + distance * c3 / gm
-            rising, level = e * np.sin(angle), 1 + e * np.cos(angle)
-            distance, angle = distance * (1 + e) / level, np.arctan(rising / level)
-        along, outward = _turned(y, x, angle)
+            cosine, sine = _cosine_and_sine(angle)
+            rising, level = e * sine, 1 + e * cosine
+            distance, size = distance * (1 + e) / level, np.sqrt(rising**2 + level**2)
+            along, outward = _combined(y, x, level / size, rising / size)
+        else:
+            along, outward = _turned(y, x, angle)
         squared = c3 + 2 * gm / distance
         speed = np.where(squared.real > 0, np.sqrt(squared), np.nan)
         r = distance[..., None] * x

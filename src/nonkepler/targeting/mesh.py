@@ -30,7 +30,7 @@ def fill(model: Model, flights: Flights, floors_km: Mapping[str, float]) -> list
     bodies = list(floors_km)
     events = [Apsis(body, direction=1, count=None) for body in bodies]
     arcs = [
-        model.propagate(state, span, dense=True, events=events, tol=1e-12)
+        model.propagate(state, span, dense=True, events=events, tol=1e-10)
         for state, span in flights
         if span[0] != span[1]
     ]
@@ -70,11 +70,11 @@ def patch_point(t: float, state: Floats, body: str) -> StateNode:
 
 
 def _states(arcs: Sequence[Arc], times: Floats) -> Floats:
-    ends = np.sort([(arc.initial_time, arc.final_time) for arc in arcs])
-    owners, result = np.searchsorted(ends[:-1, 1], times), np.empty((len(times), 6))
-    for owner in np.unique(owners):
-        result[owners == owner] = arcs[owner](times[owners == owner].clip(*ends[owner]))
-    return result
+    """At ascending times."""
+    ends = [sorted((arc.initial_time, arc.final_time)) for arc in arcs]
+    parts = np.split(times, np.searchsorted(times, [last for _, last in ends[:-1]], side="right"))
+    found = [arc(own.clip(*span)) for arc, own, span in zip(arcs, parts, ends, strict=True) if len(own)]
+    return np.concatenate(found) if found else np.empty((0, 6))
 
 
 def joined(nodes: Sequence[TrajectoryNode], matches: Sequence[float] = ()) -> list[TrajectoryNode | Coast]:

@@ -64,7 +64,7 @@ class TargetedTransfer(Solution):
     def model(self) -> Model:
         return self.problem.model
 
-    @property
+    @cached_property
     def _sizes_m_s(self) -> Floats:
         return np.asarray(np.linalg.norm(np.diff(self.states, axis=1)[:, 0, 3:], axis=1) * self.model.units.speed_m_s)
 

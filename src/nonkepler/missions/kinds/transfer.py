@@ -13,7 +13,6 @@ from nonkepler.dynamics.bicircular import Bicircular
 from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.dynamics.model import Model
-from nonkepler.dynamics.sampling import with_all_forces
 from nonkepler.dynamics.systems import EARTH_MOON
 from nonkepler.dynamics.two_body import TwoBody
 from nonkepler.missions.schema.base import Header, Positive, Table, model_validator, validate
@@ -163,12 +162,4 @@ def solve(mission: Mission, context: Context) -> Answer:
 
         return solve_optimal_thrust(mission.model_dump(), context)
     request, keys = mission.request()
-    found = solve_request(request, keys, mission.effort, mission.seed, context.workers)
-    return Answer(
-        found.model.record,
-        with_all_forces(found.model, found.trajectory),
-        found.summary,
-        impulsive.figures(found),
-        tables=impulsive.tables(found),
-        remarks=impulsive.remarks(request, found),
-    )
+    return impulsive.answer(request, solve_request(request, keys, mission.effort, mission.seed, context.workers))

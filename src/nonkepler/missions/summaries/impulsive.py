@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from nonkepler.core.checks import Floats
-from nonkepler.core.columns import Columns
-from nonkepler.report.figures import FigureData, Panel, curve
+from nonkepler.dynamics.sampling import with_all_forces
+from nonkepler.missions.primers import showing_primer
+from nonkepler.missions.solution import Answer
+from nonkepler.report.figures import FigureData
 from nonkepler.report.trajectory import trajectory_figure
 from nonkepler.targeting.nodes import OrbitNode
 from nonkepler.transfers.general.solve import ImpulsiveTransfer
@@ -15,43 +16,34 @@ _LISTED = ("delta_v_m_s", "departure_m_s", "after_departure_m_s", "burn_count", 
 _FAR_KM = 700_000.0  # from the Earth: beyond this, the Sun shapes a trajectory more than the Moon does
 
 
-def figures(found: ImpulsiveTransfer) -> list[FigureData]:
-    """In the rotating frame of each system that shapes the transfer, on inertial axes, and the primer vector."""
+def answer(request: TransferRequest, found: ImpulsiveTransfer) -> Answer:
+    rows = [one.summary for one in (found, *found.others)]
+    plain = Answer(
+        found.model.record,
+        with_all_forces(found.model, found.trajectory),
+        found.summary,
+        _figures(found),
+        tables={"solutions": {key: [row[key] for row in rows] for key in _LISTED if key in rows[0]}},
+        remarks=_remarks(request, found),
+    )
+    spare = len(found.burns) < request.max_burns
+    advice = "A burn there gained nothing within the limits." if spare else "A higher max_burns may lower the delta-v."
+    return showing_primer(plain, found.primer, found.model.units.day, advice)
+
+
+def _figures(found: ImpulsiveTransfer) -> list[FigureData]:
+    """In the rotating frame of each system that shapes the transfer, and on inertial axes."""
     model, trajectory = found.model, found.trajectory
     systems = ["-".join(node.orbit.model.bodies) for node in found.problem.nodes if isinstance(node, OrbitNode)]
     if not model.spin and model.all_bodies[0].name == "EARTH" and model.find_body("moon"):
         far = np.linalg.norm(trajectory.states[:, :3], axis=1).max() > _FAR_KM
         systems += ["sun-earth"] if far else [] if systems else ["earth-moon"]
     frames = ["rotating"] if model.spin else dict.fromkeys(systems)
-    return [*(trajectory_figure(found, frame) for frame in (*frames, "inertial")), primer_figure(found)]
+    return [trajectory_figure(found, frame) for frame in (*frames, "inertial")]
 
 
-def primer_figure(found: ImpulsiveTransfer) -> FigureData:
-    days, sizes = _primer_days(found), found.primer.magnitudes
-    burns = np.array([burn.day for burn in found.burns])
-    lines = [
-        curve(days[[0, -1]], 1, "Lawden's bound", "dashed", color=1),
-        curve(days, sizes, "primer vector", color=0),
-        curve(burns, sizes[np.abs(days - burns[:, None]).argmin(axis=1)], "burns", "marker", color=2),
-    ]
-    caption = "The size of the primer vector. Where it is above 1, another burn would lower the delta-v."
-    return FigureData(caption, [Panel(("days after the departure", "magnitude"), lines)])
-
-
-def _primer_days(found: ImpulsiveTransfer) -> Floats:
-    return np.asarray((found.primer.times - found.times[0]) / found.model.units.day)
-
-
-def tables(found: ImpulsiveTransfer) -> dict[str, Columns]:
-    rows, (x, y, z) = [one.summary for one in (found, *found.others)], found.primer.vectors.T
-    return {
-        "solutions": {key: [row[key] for row in rows] for key in _LISTED if key in rows[0]},
-        "primer": {"day": _primer_days(found), "x": x, "y": y, "z": z, "magnitude": found.primer.magnitudes},
-    }
-
-
-def remarks(request: TransferRequest, found: ImpulsiveTransfer) -> list[str]:
-    primer, model, said = found.primer, found.model, []
+def _remarks(request: TransferRequest, found: ImpulsiveTransfer) -> list[str]:
+    model, said = found.model, []
     if found.exhausted:
         said.append(
             f"The search stopped at its effort limit, after {found.guesses} guesses, before fresh samples had "
@@ -60,19 +52,6 @@ def remarks(request: TransferRequest, found: ImpulsiveTransfer) -> list[str]:
     if not found.converged:
         said.append(
             "The optimizer stopped at its iteration limit. The transfer is valid, but may not be a local optimum."
-        )
-    if primer.optimal:
-        said.append("Lawden's conditions hold: no further small burn would lower the delta-v.")
-    else:
-        spare = len(found.burns) < request.max_burns
-        said.append(
-            f"Lawden's conditions do not hold: the primer vector reaches {primer.peak:.2f} on day "
-            f"{(primer.peak_time - found.times[0]) / model.units.day:.2f}. "
-            + (
-                "A burn there gained nothing within the limits."
-                if spare
-                else "A higher max_burns may lower the delta-v."
-            )
         )
     if isinstance(request.destination, LibrationEnd) and request.destination.insertion == "manifold":
         days = (found.times[-1] - found.times[found._arrival]) / model.units.day
