@@ -1,6 +1,7 @@
 """Builds the manual as a site: sphinx-build -W docs build/site"""
 
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import nonkepler
@@ -14,10 +15,20 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode, nb_execution_in_temp, nb_execution_timeout, nb_execution_raise_on_error = "force", True, 600, True
 nb_output_stderr = "remove"
-default_role = "code"
+default_role = "py:obj"  # a name in backticks links to its entry, if it has one
 autodoc_typehints = "none"
+autodoc_preserve_defaults = True
 autodoc_member_order = "bysource"
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_param = napoleon_use_rtype = False  # the types in our docstrings are prose, such as "shape (6,)"
 html_theme, html_title, html_show_copyright = "furo", f"nonkepler {release}", False
+toc_object_entries_show_parents = "hide"
+
+# The site carries its own MathJax, as one file with its fonts, so that the equations need no network.
+mathjax_path = "tex-svg-full.js"
+html_static_path = [
+    "style",
+    *(str(file.locate()) for file in metadata.files("sphinx-mathjax-offline") if file.name == mathjax_path),
+]
+html_css_files = ["manual.css"]

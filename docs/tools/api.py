@@ -68,6 +68,11 @@ def table(title, things):
     return [f"## {title}", "", "| Name | What it is |", "|---|---|", *(row(*item) for item in things), ""]
 
 
+def list_own_names(module):
+    public = {name: thing for name, thing in vars(module).items() if name[0] != "_"}
+    return [name for name, thing in public.items() if getattr(thing, "__module__", "") == module.__name__]
+
+
 def page():
     lines = ["# API reference", "", "These names are the public interface; `help()` gives each one's full description. "
              "This page is written by `python docs/tools/api.py`.", ""]  # fmt: skip
@@ -77,12 +82,7 @@ def page():
     for module in (nonkepler.targeting, nonkepler.reference):
         lines += table(module.__name__, [(name, getattr(module, name)) for name in module.__all__])
     for module in (strategies, properties):
-        own = [
-            item
-            for item in vars(module).items()
-            if item[0][0] != "_" and getattr(item[1], "__module__", "") == module.__name__
-        ]
-        lines += table(module.__name__, own)
+        lines += table(module.__name__, [(name, getattr(module, name)) for name in list_own_names(module)])
     return "\n".join(lines)
 
 
