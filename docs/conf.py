@@ -16,6 +16,7 @@ myst_heading_anchors = 3
 nb_execution_mode, nb_execution_in_temp, nb_execution_timeout, nb_execution_raise_on_error = "force", True, 600, True
 nb_output_stderr = "remove"
 default_role = "py:obj"  # a name in backticks links to its entry, if it has one
+suppress_warnings = ["ref.python"]  # an attribute's bare name, such as "times", is that of several classes
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 autodoc_member_order = "bysource"

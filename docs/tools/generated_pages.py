@@ -1,5 +1,6 @@
 """A Sphinx extension that writes the site's reference pages from the docstrings and the mission schemas."""
 
+import dataclasses
 import inspect
 import re
 from pathlib import Path
@@ -31,8 +32,11 @@ def write_entry(module, name):
     if inspect.isclass(thing):
         # Members of a public base class are listed under it, and those of a private one under each heir.
         public = [base.__name__ for base in thing.__mro__[1:] if is_public(base) or not is_ours(base)]
-        shown = "   :show-inheritance:\n" * any(map(is_public, thing.__bases__))
-        return f".. autoclass:: {path}\n   :members:\n   :inherited-members: {', '.join(public)}\n{shown}"
+        options = ["members:", "undoc-members:", f"inherited-members: {', '.join(public)}"]
+        options += ["show-inheritance:"] * any(map(is_public, thing.__bases__))
+        if dataclasses.is_dataclass(thing) and (fields := dataclasses.fields(thing)):  # the docstring describes them
+            options.append(f"exclude-members: {', '.join(field.name for field in fields)}")
+        return f".. autoclass:: {path}\n" + "".join(f"   :{option}\n" for option in options)
     if inspect.isfunction(thing):
         # Sphinx would import the subpackage of this name in the function's place.
         return f".. autofunction:: {f'{thing.__module__}.{name}' if name == 'verify' else path}\n"
@@ -91,6 +95,12 @@ def tidy_docstring(app, what, name, thing, options, lines):
     lines[:] = [re.sub(r"\|(\w+)\|", r"\\|\1\\|", line).replace("\N{MODIFIER LETTER COLON}", ":") for line in lines]
 
 
+def link_types(app, what, name, thing, options, lines):
+    """Napoleon sets the type of a parameter or result in italics. Where that is a public class, it becomes a link."""
+    classes = "|".join(key for key in nonkepler.__all__ if key[0].isupper())
+    lines[:] = [re.sub(rf"(?<!\*)\*({classes})\*(?=\)| --|$)", r":py:class:`~nonkepler.\1`", line) for line in lines]
+
+
 def keep_colons(app, what, name, thing, options, lines):
     """Napoleon would take all before the first colon of an attribute's docstring for its type."""
     if what in ("property", "attribute") and lines:
@@ -107,3 +117,4 @@ def setup(app):
     app.connect("builder-inited", write_pages)
     app.connect("source-read", point_links)
     app.connect("autodoc-process-docstring", tidy_docstring, priority=900)
+    app.connect("autodoc-process-docstring", link_types, priority=910)
