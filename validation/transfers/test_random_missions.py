@@ -4,6 +4,7 @@ python -m validation.transfers.test_random_missions [COUNT [FIRST]]      # 200 b
 """
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -103,16 +104,20 @@ def test_no_narrower_form_is_cheaper(seed):
     assert regret_m_s(seed) <= 5
 
 
+def attempt(seed):
+    """The regret, or None and the cause of failure."""
+    try:
+        return regret_m_s(seed), ""
+    except nk.Error as error:
+        return None, str(error)
+
+
 def main(count=200, first=0):
-    regrets = []
-    for seed in range(first, first + count):
-        mission = random_mission(seed)
-        try:
-            regrets.append(regret_m_s(seed))
-            outcome = f"{regrets[-1]:.1f} m/s"
-        except nk.Error as error:
-            outcome = f"failed: {error}"
-        print(seed, mission["model"], mission.get("system", ""), outcome, flush=True)
+    regrets, seeds = [], range(first, first + count)
+    with ProcessPoolExecutor() as pool:
+        for seed, (regret, cause) in zip(seeds, pool.map(attempt, seeds), strict=True):
+            regrets += [] if regret is None else [regret]
+            print(seed, random_mission(seed)["model"], cause or f"{regret:.1f} m/s", flush=True)
     beaten = [sum(regret > limit for regret in regrets) for limit in (5, 25)]
     print(
         f"{len(regrets)} of {count} solve. A narrower form saves over 5 m/s in {beaten[0]}, and over 25 in {beaten[1]}."
