@@ -1,7 +1,6 @@
 """Builds the manual as a site: sphinx-build -W docs build/site"""
 
 import sys
-from importlib import metadata
 from pathlib import Path
 
 import nonkepler
@@ -25,11 +24,5 @@ napoleon_use_ivar = True
 napoleon_use_param = napoleon_use_rtype = False  # the types in our docstrings are prose, such as "shape (6,)"
 html_theme, html_title, html_show_copyright = "furo", f"nonkepler {release}", False
 toc_object_entries_show_parents = "hide"
-
-# The site carries its own MathJax, as one file with its fonts, so that the equations need no network.
-mathjax_path = "tex-svg-full.js"
-html_static_path = [
-    "style",
-    *(str(file.locate()) for file in metadata.files("sphinx-mathjax-offline") if file.name == mathjax_path),
-]
+html_static_path = ["style"]
 html_css_files = ["manual.css"]

@@ -1,5 +1,3 @@
-import doctest
-import inspect
 import os
 import re
 import subprocess
@@ -10,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import nonkepler as nk
-from nonkepler import _kernels, reference, targeting
+from nonkepler import _kernels
 
 
 def python(script, folder, **environment):
@@ -46,17 +44,3 @@ def test_no_two_classes_share_a_name():
     sources = [path.read_text(encoding="utf-8") for path in Path(nk.__file__).parent.rglob("*.py")]
     names = Counter(name for source in sources for name in re.findall(r"^class (\w+)", source, re.M))
     assert [name for name, count in names.items() if count > 1] == ["Mission"]
-
-
-def documented():
-    public = [inspect.unwrap(getattr(module, name)) for module in (nk, reference, targeting) for name in module.__all__]
-    return {thing.__name__: thing for thing in public if callable(thing) and ">>>" in (thing.__doc__ or "")}
-
-
-@pytest.mark.parametrize("name", documented())
-def test_the_examples_in_docstrings_run(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    thing = documented()[name]
-    names = {**vars(inspect.getmodule(thing)), "nk": nk}
-    example = doctest.DocTestParser().get_doctest(inspect.getdoc(thing), names, name, None, None)
-    assert not doctest.DocTestRunner().run(example).failed

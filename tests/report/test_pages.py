@@ -20,7 +20,7 @@ def test_figures_keep_their_meaningful_digits_and_their_own_labels():
     }  # fmt: skip
     assert summary_rows(summary) == [
         ("altitude", "200", "km"), ("flight path angle", "0", "deg"), ("position miss", "1.23e-05", "km"),
-        ("departure date", "2030-01-01 00:00:00.000 TDB", ""), ("departure in m/s", "3193.081", "m/s"),
+        ("departure date", "2030-01-01 00:00:00.000 TDB", ""), ("departure burn", "3193.081", "m/s"),
         ("jacobi", "3.000828091", ""), ("least altitude, Earth", "200", "km"),
     ]  # fmt: skip
 

@@ -10,8 +10,8 @@ _OPENING = """\
 # Errata
 
 This page lists what must change for the four papers' methods to work, and which printed results cannot hold. It is
-generated from [the ledger](ledger.md), which has every row and the checks behind it. Only text extracted from the
-papers was seen, so any slip here may be the extraction's and not the authors'.
+generated from [the ledger](ledger.md), which has every row and the checks behind it.
+[The audit's first page](papers/index.md#what-the-audit-can-show) says what a reported slip can and cannot show.
 
 Only the first column of counts is evidence about the papers. Rows are not independent: one finding can decide several.
 """

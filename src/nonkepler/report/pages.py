@@ -31,6 +31,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "shown": wording.shown,
         "flattened": wording.flattened,
+        "numbered": lambda items: dict(enumerate(items, 1)),
         "summary_rows": wording.summary_rows,
     }
     return environment

@@ -77,7 +77,9 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
     named = [(key, *name_and_unit(key)) for key in figures if key not in far]
     uses, rows = Counter(name for _, name, _ in named), []
     for key, name, unit in named:
-        if uses[name] > 1:
+        if uses[name] > 1 and key.endswith(("departure_m_s", "arrival_m_s")):
+            name += " burn"
+        elif uses[name] > 1:
             name += f" in {unit}" if unit else " date" * str(figures[key]).endswith("TDB")
         rows.append((name, _rounded(key, figures[key], unit), unit))
     return rows
@@ -88,4 +90,5 @@ def _rounded(key: str, value: Any, unit: str) -> str:
         return shown(value)
     if _SMALL_FIGURES.search(key) and abs(value) < 100:
         return shown(value, 3)
-    return shown(round(value, _DECIMALS[unit]) + 0.0 if unit in _DECIMALS else value, 10 if unit in ("", "km") else 7)
+    digits = 10 if unit == "km" or "jacobi" in key else 7
+    return shown(round(value, _DECIMALS[unit]) + 0.0 if unit in _DECIMALS else value, digits)

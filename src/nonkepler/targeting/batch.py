@@ -20,14 +20,14 @@ _Indices = NDArray[np.intp]
 _MAX_STEPS = 3000
 
 
-class Accuracy(NamedTuple):
+class Tolerances(NamedTuple):
     """The tolerance of the flights, relative to the distance from the nearest body, and that of the scaled gaps."""
 
     flights: float
     closure: float
 
 
-FINE, ROUGH = Accuracy(1e-11, 1e-11), Accuracy(1e-6, 3e-7)
+FINE, ROUGH = Tolerances(1e-11, 1e-11), Accuracy(1e-6, 3e-7)
 
 
 class ProblemBatch:
@@ -124,7 +124,7 @@ class ProblemBatch:
             row, leg = own.stop, legs.stop
         return results
 
-    def run(self, iterations: int, tol: float, accuracy: Accuracy, threads: int | None = 1) -> list[Iterate]:
+    def run(self, iterations: int, tol: float, accuracy: Tolerances, threads: int | None = 1) -> list[Iterate]:
         """Optimize all in step, so that each round of their requests is one batch of flights."""
         runs = [minimize(owner.program, iterations, tol, accuracy.closure) for owner in self.owners]
         asked = {number: next(one) for number, one in enumerate(runs)}
