@@ -69,14 +69,9 @@ def _to_a_lissajous_orbit(mission: Mission, orbit: LissajousKeys, context: Conte
     summary["insertion_m_s"] = found.summary["arrival_m_s"]
     remarks = ['The insertion is onto the orbit itself. With kind = "transfer" it may be onto the stable manifold.']
     remarks += mission.remarks(dated=mission.arrival is not None)
-    return Answer(
-        model.record,
-        found.trajectory,
-        summary,
-        impulsive.figures(found),
-        tables=impulsive.tables(found),
-        remarks=remarks,
-    )
+    answer = impulsive.answer(request, found)
+    primer = {key: answer.summary[key] for key in ("primer_peak", "lawden_conditions_hold")}
+    return replace(answer, summary=summary | primer, remarks=remarks)
 
 
 def _price_of_the_orbit(problem: HaloProblem, transfer: Transfer, context: Context) -> list[str]:
