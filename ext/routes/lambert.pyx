@@ -4,7 +4,14 @@ With c the chord and s the semiperimeter of the triangle of the two positions, l
 gives the semi-major axis s / (2 (1 - x^2)). Times are in units of sqrt(s^3 / (2 mu)).
 """
 
+from cpython.buffer cimport PyBUF_RECORDS_RO, PyBuffer_Release, PyObject_GetBuffer
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from libc.math cimport INFINITY, M_PI, NAN, asinh, atan2, cbrt, fabs, isfinite, log, pow, sqrt
+
+import numpy as np
+
+cdef object NDARRAY = np.ndarray, FROM_BUFFER = np.frombuffer
 
 cdef enum Status:  # as LambertStatus in dynamics/lambert.py
     SOLVED, TOO_SHORT, ALIGNED, OPPOSITE, POLAR, AT_CENTER, BAD_DURATION, NOT_FINITE, NOT_CONVERGED
@@ -231,3 +238,63 @@ def solve(
                 &shortest,
             )
     return shortest
+
+
+cdef inline bint read_number(value, double* out) noexcept:
+    if PyFloat_Check(value):
+        out[0] = PyFloat_AS_DOUBLE(value)
+    elif type(value) is int and -2**53 < value < 2**53:
+        out[0] = value
+    else:
+        return False
+    return True
+
+
+cdef bint read_vector(value, double* out) except -1:
+    cdef Py_buffer view
+    cdef bint plain
+    cdef int k
+    if type(value) is list or type(value) is tuple:
+        return len(value) == 3 and read_number(value[0], out) and read_number(value[1], out + 1) and read_number(
+            value[2], out + 2
+        )
+    if type(value) is not NDARRAY:
+        return False
+    try:
+        PyObject_GetBuffer(value, &view, PyBUF_RECORDS_RO)
+    except (BufferError, ValueError):  # an array of dates has no buffer
+        return False
+    plain = view.ndim == 1 and view.shape[0] == 3 and view.format[0] == b"d" and view.format[1] == 0
+    for k in range(3 if plain else 0):
+        out[k] = (<const double*>(<const char*>view.buf + k * view.strides[0]))[0]
+    PyBuffer_Release(&view)
+    return plain
+
+
+def solve_single(r0, r1, duration, mu, revolutions, bint long_period, bint retrograde, normal):
+    """One problem, given as plain numbers, lists or float64 arrays, without the cost of checking and broadcasting.
+
+    Returns the two velocities, as read-only arrays. Returns None for any other arguments, or if there is no solution.
+    """
+    cdef double first[3]
+    cdef double last[3]
+    cdef double axis[3]
+    cdef double v0[3]
+    cdef double v1[3]
+    cdef double time = 0, gm = 0, turns = 0, shortest
+    cdef int k
+    axis[0], axis[1], axis[2] = 0, 0, 1
+    if not (
+        read_vector(r0, first) and read_vector(r1, last) and read_number(duration, &time) and read_number(mu, &gm)
+        and read_number(revolutions, &turns) and (normal is None or read_vector(normal, axis))
+        and 0 < gm < INFINITY and 0 <= turns < 1e15 and turns == <long long>turns
+    ):
+        return None
+    for k in range(3 if retrograde else 0):
+        axis[k] = -axis[k]
+    if solve_one(gm, first, last, time, turns, axis, normal is not None, long_period, v0, v1, &shortest) != SOLVED:
+        return None
+    return (
+        FROM_BUFFER(PyBytes_FromStringAndSize(<char*>v0, sizeof(v0))),
+        FROM_BUFFER(PyBytes_FromStringAndSize(<char*>v1, sizeof(v1))),
+    )

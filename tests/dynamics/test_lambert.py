@@ -154,3 +154,19 @@ def test_arguments_broadcast_and_threads_change_nothing():
 def test_a_bad_argument_is_named(change):
     with pytest.raises(nk.InputError, match=next(iter(change))):
         nk.lambert(**{"r0": [1, 0, 0], "r1": [0, 1, 0], "duration": 1, "mu": 1} | change)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_single_problem_has_its_batchs_answer_however_it_is_given(seed):
+    rng = np.random.default_rng(seed)
+    ends = rng.integers(1, 9, (2, 3)) * rng.choice([-1, 1], (2, 3))
+    options = {"mu": 40, "revolutions": seed % 3, "branch": ("short-period", "long-period")[seed % 2]}
+    options |= {"retrograde": seed % 4 > 1, "normal": None if seed % 5 else rng.normal(size=3)}
+    batch = nk.lambert(*ends, [300.0], **options)
+    floats = ends.astype(float)
+    forms = [ends, floats, np.asfortranarray(floats), floats.astype(">f8"), floats.astype("f4"), ends.tolist()]
+    for form in [*forms, floats[:, ::-1].copy()[:, ::-1], [tuple(end) for end in floats]]:
+        single = nk.lambert(*form, 300, **options)
+        assert np.array(list(single)) == pytest.approx(np.array(list(batch))[:, 0], rel=1e-14)
+        assert single.solved.shape == single.status.shape == ()
+        assert not any(array.flags.writeable for array in (*single, single.status))

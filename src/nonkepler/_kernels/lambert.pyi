@@ -16,3 +16,13 @@ def solve(
     v1: Floats,
     status: NDArray[np.uint8],
 ) -> float: ...
+def solve_single(
+    r0: object,
+    r1: object,
+    duration: object,
+    mu: object,
+    revolutions: object,
+    long_period: bool,
+    retrograde: bool,
+    normal: object,
+) -> tuple[Floats, Floats] | None: ...

@@ -15,6 +15,7 @@ from nonkepler.core.errors import ConvergenceError, InputError
 from nonkepler.core.threads import in_chunks
 
 BRANCHES = ("short-period", "long-period")
+_SOLVED = checks.read_only(np.zeros((), np.uint8))
 _BLOCK = 2**17  # members between two looks for Ctrl-C
 
 
@@ -40,7 +41,7 @@ class LambertStatus(IntEnum):
     """The solution is beyond the range of floating point."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class LambertArcs:
     """The solutions of Lambert problems. It unpacks as `v0, v1`.
 
@@ -55,6 +56,10 @@ class LambertArcs:
     v0: Floats
     v1: Floats
     status: NDArray[np.uint8]
+
+    def __init__(self, v0: Floats, v1: Floats, status: NDArray[np.uint8]) -> None:
+        own = self.__dict__  # a frozen dataclass's own method takes as long as a solution
+        own["v0"], own["v1"], own["status"] = v0, v1, status
 
     @property
     def solved(self) -> NDArray[np.bool_]:
@@ -124,6 +129,12 @@ def lambert(
     >>> bool(np.allclose(v0, [0, 1, 0]))
     True
     """
+    # Checking and broadcasting take far longer than one solution, so a plain problem goes straight to the kernel.
+    plain = type(branch) is str and type(retrograde) is bool and type(threads) is int
+    if plain and branch in BRANCHES and threads == 1:
+        found = kernel.solve_single(r0, r1, duration, mu, revolutions, branch == "long-period", retrograde, normal)
+        if found:
+            return LambertArcs(found[0], found[1], _SOLVED)
     mu = checks.number("mu", mu, above=0)
     long_period = checks.choice("branch", branch, BRANCHES) == "long-period"
     if not isinstance(retrograde, bool | np.bool_):
