@@ -7,11 +7,36 @@ Arguments are canonical: in the two-body problem the sixth costate is that of th
 
 from libc.math cimport INFINITY, fabs, fmax, fmin, sqrt
 
+from types import SimpleNamespace
+
 include "numerics/runge_kutta.pxi"
+include "equinoctial.pxi"
 include "extremal_rates.pxi"
 
 cdef enum:
     MOST_STEPS = 1500   # in one segment
+
+cdef enum:              # the columns of `sample`
+    TIME = 0
+    THRUST = 1
+    STATE = 4
+    SPENT = 10
+    SWITCHING = 11
+    HAMILTONIAN = 12
+    NEAREST = 13
+    CLOCK = 14
+
+ROW = SimpleNamespace(
+    time=TIME,
+    thrust=slice(THRUST, STATE),
+    state=slice(STATE, SPENT),
+    spent=SPENT,
+    switching=SWITCHING,
+    hamiltonian=HAMILTONIAN,
+    nearest=NEAREST,
+    clock=CLOCK,
+    width=CLOCK + 1,
+)
 
 cdef double NUDGE = 3e-8, LONGEST_STEP = 0.45
 
@@ -305,25 +330,37 @@ def trace(
 
 
 def sample(const double[::1] settings, const double[:, ::1] log, const double[::1] clocks, double[:, ::1] out):
-    """Flies from each row of `log` to its clock, which must be within that row's step.
+    """Flies to each of the rising clocks, from the last row of `log` that starts at or before it.
 
-    A row of `out` gets the point, the thrust acceleration, the switching function, the Hamiltonian, the greatest
-    acceleration and the least distance from a body in its radii.
+    A row of `out` gets the columns of ROW: the time, the Cartesian thrust acceleration and state, the delta-v spent,
+    the switching function, the Hamiltonian, the least distance from a body in its radii, and the clock.
     """
     cdef Law law = read_law(settings)
     cdef Point start, end
-    cdef Py_ssize_t k
+    cdef const Point* found
+    cdef double elements[6]
+    cdef Py_ssize_t k, step = 0, placed = -1
     cdef int i
     with nogil:
-        for k in range(log.shape[0]):
-            place(&start, log[k, 0], &log[k, 2])
-            look(&law, <int>log[k, 1], &start, LANES)
-            end = start
-            if clocks[k] != log[k, 0]:
-                advance(&law, <int>log[k, 1], &start, clocks[k] - log[k, 0], LANES, &end)
-            for i in range(SIZE):
-                out[k, i] = end.at.y[i][0]
-            for i in range(3):
-                out[k, 14 + i] = end.seen.thrust[i]
-            out[k, 17], out[k, 18] = end.seen.switching[0], end.seen.hamiltonian[0]
-            out[k, 19], out[k, 20] = end.seen.limit, end.seen.nearest
+        for k in range(clocks.shape[0]):
+            while step + 1 < log.shape[0] and log[step + 1, 0] <= clocks[k]:
+                step += 1
+            if step != placed:
+                place(&start, log[step, 0], &log[step, 2])
+                look(&law, <int>log[step, 1], &start, LANES)
+                placed = step
+            found = &start
+            if clocks[k] != start.clock:
+                advance(&law, <int>log[step, 1], &start, clocks[k] - start.clock, LANES, &end)
+                found = &end
+            if law.rotating:
+                for i in range(3):
+                    out[k, STATE + i], out[k, STATE + 3 + i] = found.at.y[i][0], found.at.y[3 + i][0]
+                    out[k, THRUST + i] = found.seen.thrust[i]
+            else:
+                for i in range(6):
+                    elements[i] = found.at.y[i][0] if i < 5 else clocks[k]
+                from_elements(elements, found.seen.thrust, &out[k, STATE], &out[k, THRUST])
+            out[k, TIME], out[k, CLOCK] = clocks[k] if law.rotating else found.at.y[5][0], clocks[k]
+            out[k, SPENT], out[k, NEAREST] = found.at.y[6][0], found.seen.nearest
+            out[k, SWITCHING], out[k, HAMILTONIAN] = found.seen.switching[0], found.seen.hamiltonian[0]

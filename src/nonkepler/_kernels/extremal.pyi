@@ -8,6 +8,19 @@ class Regime(IntEnum):
     FULL = 2
     UNBOUNDED = 3
 
+class _RowColumns:
+    time: int
+    thrust: slice
+    state: slice
+    spent: int
+    switching: int
+    hamiltonian: int
+    nearest: int
+    clock: int
+    width: int
+
+ROW: _RowColumns
+
 def shoot(
     settings: Floats, clocks: Floats, starts: Floats, tol: float, ends: Floats, matrices: Floats, motion: Floats
 ) -> int: ...

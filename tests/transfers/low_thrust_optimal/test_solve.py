@@ -8,9 +8,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import nonkepler as nk
+from nonkepler._kernels.extremal_system import to_equinoctial
 from nonkepler.core.constants import GM_KM3_S2, RADIUS_KM
 from nonkepler.core.workers import Workers
-from nonkepler.dynamics.equinoctial import from_equinoctial, to_equinoctial
 from nonkepler.transfers.low_thrust_optimal.problem import Law
 from nonkepler.transfers.low_thrust_optimal.request import state_request
 from nonkepler.transfers.low_thrust_optimal.search import search
@@ -186,12 +186,11 @@ def test_threads_change_nothing_and_the_answer_pickles():
 def test_equinoctial_elements_agree_with_the_classical_ones():
     rng = np.random.default_rng(0)
     e, i, node, argument, anomaly = rng.uniform([0, 0, 0, 0, -1.5], [3, 3, 6, 6, 1.5], (200, 5)).T
-    states = nk.Elements(2, e, i, node, argument, anomaly).state(mu=3)
+    states = nk.Elements(2, e, i, node, argument, anomaly).state(mu=1)
     apse, plane = e * np.exp(1j * (node + argument)), np.tan(i / 2) * np.exp(1j * node)
     longitude = np.angle(np.exp(1j * (node + argument + anomaly)))
     elements = np.column_stack([2 * (1 + e), apse.real, apse.imag, plane.real, plane.imag, longitude])
-    assert to_equinoctial(states, 3) == pytest.approx(elements, abs=1e-10)
-    assert from_equinoctial(elements, 3) == pytest.approx(states, abs=1e-10)
+    assert to_equinoctial(states) == pytest.approx(elements, abs=1e-10)
 
 
 @pytest.mark.parametrize(

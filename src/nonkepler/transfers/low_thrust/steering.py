@@ -15,13 +15,12 @@ from nonkepler._kernels import steered
 from nonkepler._kernels.steered import STATE
 from nonkepler._kernels.steered import Ending as Ending
 from nonkepler.core.checks import Floats
-from nonkepler.core.errors import ConvergenceError
+from nonkepler.dynamics.thrust_rows import refine_rows
 
 MASS, ADJOINT, PRIMER, PRICE = STATE.mass, STATE.position_costate, STATE.primer, STATE.mass_costate
 FINE = 1e-13
 _SPIRAL_STEPS, _ARC_STEPS = 100_000, 2000
 _ROWS_PER_STEP = 3
-_REFINEMENTS = 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,22 +91,16 @@ class Craft:
 
     def rows(self, start: Floats, duration: float, kick: float) -> tuple[Floats, Floats, Floats]:
         """Times, states and thrusts, so dense that a cubic spline errs by a velocity under `kick` between any two."""
-        from scipy.interpolate import CubicSpline
+
+        def rows_at(times: Floats) -> Floats:
+            states = self.fly(start[None], times)[0]
+            return np.column_stack([times, self.thrust(states), states])
 
         ends = self.trace(start, duration)[0]
         ends = np.append(ends[: max(len(ends) - 2, 1)], duration)
         times = np.interp(np.linspace(0, len(ends) - 1, _ROWS_PER_STEP * len(ends) + 50), range(len(ends)), ends)
-        for _ in range(_REFINEMENTS):
-            doubled = np.insert(times, range(1, len(times)), (times[1:] + times[:-1]) / 2)
-            states = self.fly(start[None], doubled)[0]
-            thrusts = self.thrust(states)
-            errors = np.linalg.norm(CubicSpline(times, thrusts[::2])(doubled[1::2]) - thrusts[1::2], axis=1)
-            coarse = errors * np.diff(times) > kick
-            if not coarse.any():
-                return times, states[::2], thrusts[::2]
-            # Neighbours are halved too, since a spline rings where its spacing changes abruptly.
-            times = np.union1d(times, doubled[1::2][np.convolve(coarse, np.ones(3), "same") > 0])
-        raise ConvergenceError("the thrust turns too abruptly for a spline to follow it", times)
+        rows = refine_rows(rows_at, times, kick, impulse=True)
+        return rows[:, 0], rows[:, 4:], rows[:, 1:4]
 
 
 def _step_limit(size: int) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,19 +11,12 @@ import numpy as np
 from nonkepler import _kernels
 from nonkepler.core.checks import Floats, read_only
 from nonkepler.core.trajectory import Leg, Trajectory, restart_rows
-from nonkepler.dynamics.equinoctial import from_equinoctial, local_axes
 from nonkepler.dynamics.thrust_rows import refine_rows
 from nonkepler.transfers.low_thrust_optimal.homotopy import Stage, sample, trace
 from nonkepler.transfers.low_thrust_optimal.problem import ThrustProblem
 from nonkepler.transfers.low_thrust_optimal.shooting import FINE, Shooter
 
 _LABELS = ("coast", "partial thrust", "thrust")
-_TIME, _THRUST, _STATE, _SPENT, _SWITCHING, _HAMILTONIAN, _NEAREST, _CLOCK = (
-    0,
-    slice(1, 4),
-    slice(4, 10),
-    *range(10, 15),
-)
 
 
 @dataclass(frozen=True)
@@ -67,7 +61,7 @@ class FlownExtremal(NamedTuple):
 
 def fly_extremal(problem: ThrustProblem, stage: Stage, mass_kg: float) -> FlownExtremal | None:
     """An arc for each stretch of one regime of the engine. None if the flight dips below a surface."""
-    extremal, law = stage
+    (extremal, law), column = stage, _kernels.extremal.ROW
     if (log := trace(problem, stage, FINE[0])) is None:
         return None
     start = problem.epoch + problem.time * extremal.parameters[0]
@@ -81,18 +75,18 @@ def fly_extremal(problem: ThrustProblem, stage: Stage, mass_kg: float) -> FlownE
     ):
         regime = int(log[begin, 1])
         rows = _arc_rows(problem, stage, log[begin:end][log[begin:end, 1] == regime], span)
-        times = start + problem.time * rows[:, _TIME]
+        times = start + problem.time * rows[:, column.time]
         times[0], times[-1] = joint, start + problem.time * extremal.duration if end == len(log) else times[-1]
-        thrust = rows[:, _THRUST] * problem.scale[3:] / problem.time
-        masses = mass_kg * np.exp(-rows[:, _SPENT] / problem.exhaust)
-        restarts = restart_rows(rows[:, _CLOCK], 0.5 if problem.rotating else 2.0)
-        states = rows[:, _STATE] * problem.scale
+        thrust = rows[:, column.thrust] * problem.scale[3:] / problem.time
+        masses = mass_kg * np.exp(-rows[:, column.spent] / problem.exhaust)
+        restarts = restart_rows(rows[:, column.clock], 0.5 if problem.rotating else 2.0)
+        states = rows[:, column.state] * problem.scale
         legs.append(Leg(times, states, thrust, masses_kg=masses, label=_LABELS[regime], restarts=restarts))
         tables.append(rows)
-        joint, switching = times[-1], rows[:, _SWITCHING]
+        joint, switching = times[-1], rows[:, column.switching]
         wrong = max(wrong, (switching * (regime != 2)).max(), (-switching * (regime != 0)).max())
     rows = np.vstack(tables)
-    if not rows[:, _NEAREST].min() > 1:
+    if not rows[:, column.nearest].min() > 1:
         return None
     at = Shooter(problem, slice(None) if problem.has_freedom else None).linearize(extremal, law, FINE[0])
     if at is None:
@@ -105,32 +99,23 @@ def fly_extremal(problem: ThrustProblem, stage: Stage, mass_kg: float) -> FlownE
         )
     jumps = np.roll(at.defects, -7).reshape(-1, 14) / np.repeat([1, size], 7)
     continuity = max(np.abs(jumps[:-1]).max(), np.abs(at.defects[:7]).max(), np.abs(at.defects[-7:-1]).max())
-    drift = np.ptp(rows[:, _HAMILTONIAN]) / problem.accel
+    drift = np.ptp(rows[:, column.hamiltonian]) / problem.accel
     check = PontryaginCheck(*map(float, (continuity, drift, wrong, slip, law.smoothing)))
-    return FlownExtremal(Trajectory(tuple(legs)), read_only(rows[:, _SWITCHING].copy()), check)
+    return FlownExtremal(Trajectory(tuple(legs)), read_only(rows[:, column.switching].copy()), check)
 
 
 def _arc_rows(problem: ThrustProblem, stage: Stage, steps: Floats, span: tuple[float, float]) -> Floats:
     """Rows that follow the integrator's steps, and are closer wherever the thrust turns quickly."""
-
-    def rows_at(clocks: Floats) -> Floats:
-        rows = sample(problem, stage.law, steps, clocks)
-        times, states, thrust = clocks, rows[:, :6], rows[:, 14:17]
-        if not problem.rotating:
-            times, elements = rows[:, 5], np.column_stack([rows[:, :5], clocks])
-            states, thrust = from_equinoctial(elements, 1.0), np.einsum("ni,nij->nj", thrust, local_axes(elements))
-        return np.column_stack([times, thrust, states, rows[:, [6, 17, 18, 20]], clocks])
-
-    knots = np.unique(np.append(steps[:, 0].clip(*span), span))
-    gaps = np.diff(knots)
-    knots = knots[
-        np.concatenate([[True], np.minimum(gaps[:-1], gaps[1:]) > 0.3 * np.maximum(gaps[:-1], gaps[1:]), [True]])
-    ]
-    count = max(8, 3 * len(gaps), math.ceil(20 * (span[1] - span[0])))
+    rows_at = partial(sample, problem, stage.law, steps)
+    # An arc has few steps, so plain Python is quicker here than NumPy.
+    ends = sorted({min(max(clock, span[0]), span[1]) for clock in steps[:, 0].tolist()} | set(span))
+    gaps = [after - before for before, after in pairwise(ends)]
+    even = [clock for clock, pair in zip(ends[1:], pairwise(gaps), strict=False) if min(pair) > 0.3 * max(pair)]
+    knots, count = [ends[0], *even, ends[-1]], max(8, 3 * len(gaps), math.ceil(20 * (span[1] - span[0])))
     grid = np.interp(np.linspace(0, len(knots) - 1, count), np.arange(len(knots)), knots)
     if steps[0, 1] == _kernels.extremal.Regime.COAST:
         return rows_at(grid)
     # An error of this size in the thrust moves the re-flight by a small part of the kilometer that it may miss by.
-    reach = min(max(np.ptp(rows_at(np.array(span))[:, _TIME]), 1e-3), 20.0)
+    reach = min(max(np.ptp(rows_at(np.array(span))[:, _kernels.extremal.ROW.time]), 1e-3), 20.0)
     allowed = min(5e-7 * problem.accel, 0.3 / (problem.length * problem.model.units.length_km * reach**2))
     return refine_rows(rows_at, grid, allowed)

@@ -39,9 +39,9 @@ def trace(problem: ThrustProblem, stage: Stage, tol: float) -> Floats | None:
 
 
 def sample(problem: ThrustProblem, law: Law, log: Floats, clocks: Floats) -> Floats:
-    """The kernel's rows at these clocks, each from the last step that starts at or before it."""
-    rows, steps = np.empty((len(clocks), 21)), (np.searchsorted(log[:, 0], clocks, side="right") - 1).clip(0)
-    _kernels.extremal.sample(problem.settings(law), log[steps], np.ascontiguousarray(clocks), rows)
+    """The kernel's rows at these rising clocks, each from the last step that starts at or before it."""
+    rows = np.empty((len(clocks), _kernels.extremal.ROW.width))
+    _kernels.extremal.sample(problem.settings(law), log, np.ascontiguousarray(clocks), rows)
     return rows
 
 
@@ -112,10 +112,9 @@ def limit_thrust(problem: ThrustProblem, unbounded: Extremal) -> Stage | None:
     law = energy_law(problem)
     if (log := trace(problem, Stage(unbounded, law), ROUGH[0])) is None:
         return None
-    rows = sample(problem, law, log, log[:, 0])
-    peak = max(
-        (np.linalg.norm(rows[:, 14:17], axis=1) * np.exp(-rows[:, 6] / problem.exhaust)).max(), 1e-9 * problem.accel
-    )
+    rows, column = sample(problem, law, log, log[:, 0]), _kernels.extremal.ROW
+    forces = np.linalg.norm(rows[:, column.thrust], axis=1) * np.exp(-rows[:, column.spent] / problem.exhaust)
+    peak = max(forces.max(), 1e-9 * problem.accel)
     # The costates are scaled so that the primer vector is near 1 where a strong engine will burn.
     accel, nodes = min(peak, problem.accel), unbounded.nodes.copy()
     nodes[:, 7:] *= law.accel / accel

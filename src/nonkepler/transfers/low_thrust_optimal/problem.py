@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nonkepler._kernels.extremal_system import to_equinoctial
 from nonkepler.core.checks import Floats
-from nonkepler.dynamics.equinoctial import to_equinoctial
 from nonkepler.dynamics.model import Model
 from nonkepler.transfers.low_thrust_optimal.ends import End, MovingEnd
 
@@ -94,7 +94,7 @@ class ThrustProblem:
         if self.rotating:
             rows[:, :6], rows[:, 6:12], rows[:, 13] = ends[0], ends[1], parameters[:, 1]
             return rows
-        elements = to_equinoctial(ends, 1.0)
+        elements = to_equinoctial(ends)
         rows[:, :5], rows[:, 6:11], rows[:, 11] = elements[0, :, :5], elements[1, :, :5], parameters[:, 1]
         rows[:, CLOCKS] = elements[..., 5].T + math.tau * np.round((near - elements[..., 5].T) / math.tau)
         return rows

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nonkepler._kernels.extremal_system import to_equinoctial
 from nonkepler.core import checks
 from nonkepler.core.bodies import body as find_body
 from nonkepler.core.checks import Floats
@@ -17,7 +18,6 @@ from nonkepler.core.records import has_dates
 from nonkepler.core.time import et
 from nonkepler.dynamics import chebyshev, requests
 from nonkepler.dynamics.cr3bp import CR3BP
-from nonkepler.dynamics.equinoctial import to_equinoctial
 from nonkepler.dynamics.frames import ecliptic_to_j2000, j2000_to_ecliptic
 from nonkepler.dynamics.kepler import Elements, propagate_kepler
 from nonkepler.dynamics.model import Model
@@ -76,7 +76,9 @@ def state_request(
 
     problem = _in_canonical_units(problem_until(0, 1, 1))
     durations, bounded = _durations(problem)
-    whole = problem_until(bounded[2, 1] * problem.time, 1e-3 * problem.time, problem.length / problem.time)
+    if any(isinstance(end, MovingEnd) for end in (problem.origin, problem.destination)):  # now its span is known
+        whole = problem_until(bounded[2, 1] * problem.time, 1e-3 * problem.time, problem.length / problem.time)
+        problem = replace(problem, origin=whole.origin, destination=whole.destination)
     keys = requests.given(
         kind="transfer",
         departure=departure and [requests.date(t) for t in departure],
@@ -92,8 +94,7 @@ def state_request(
         keys |= {"center": model.center.lower(), "mu_km3_s2": model.mu_km3_s2}
     else:
         keys |= requests.system_keys(model)
-    problem = replace(problem, origin=whole.origin, destination=whole.destination, windows=bounded)
-    return ThrustRequest(problem, durations, craft, keys)
+    return ThrustRequest(replace(problem, windows=bounded), durations, craft, keys)
 
 
 def _table(name: str, end: Any) -> dict[str, Any]:
@@ -135,8 +136,9 @@ def _fixed_end(table: dict[str, Any], model: Model, *_: Any) -> End:
     for body in model.all_bodies:
         if np.linalg.norm(state[:3] - model.body_states(body.name)[:3]) <= (body.radius or 0):
             raise InputError(f"state = {state.tolist()} is inside {body.name.title()}; give one above its surface")
-    if not model.spin:
-        Elements.from_state(state, mu=model.all_bodies[0].gm)  # refuses a state with no angular momentum
+    r, v = state.reshape(2, 3)
+    if not model.spin and (r @ v) ** 2 >= (1 - 1e-15) * (r @ r) * (v @ v):
+        raise InputError(f"state = {state.tolist()} moves along its radius; give one with angular momentum")
     return FixedEnd(state)
 
 
@@ -258,7 +260,7 @@ def _durations(problem: ThrustProblem) -> tuple[Span, Floats]:
     """The flight times to guess, and the windows with a finite end. Both rest on Edelbaum's estimate of the burn."""
     period, spend = math.tau, 0.3
     if not problem.rotating:
-        elements = to_equinoctial(_typical_states(problem) / problem.scale, 1.0)
+        elements = to_equinoctial(_typical_states(problem) / problem.scale)
         speeds = np.sqrt(np.maximum(1 - np.sum(elements[:, 1:3] ** 2, axis=1), 0.05) / elements[:, 0])
         change, period = np.diff(elements, axis=0)[0], math.tau / speeds.mean() ** 3
         spend = math.hypot(np.ptp(speeds), *(speeds.mean() * change[1:5] * [0.65, 0.65, math.pi, math.pi]))

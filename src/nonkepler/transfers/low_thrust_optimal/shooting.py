@@ -7,16 +7,18 @@ into a descent toward a minimum.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nonkepler import _kernels
-from nonkepler.core.checks import Floats
+from nonkepler._kernels import extremal_system as system
+from nonkepler.core.checks import Floats, read_only
 from nonkepler.transfers.low_thrust_optimal.problem import CLOCKS, DURATION, Law, ThrustProblem
 
-_LOWER, _UPPER = 20, 7  # the bandwidths of the matrix
+_LOWER, _UPPER = system.BANDWIDTHS
+_NONE = np.empty(0)
 _FINAL = [0, 1, 2, 3, 4, 5, 13]  # what is prescribed at the end: the coordinates, and the delta-v's costate
 ROUGH, FINE = (1e-8, 1e-5), (1e-13, 2e-11)  # the tolerances of the integrator and of Newton's method
 
@@ -35,8 +37,7 @@ class Extremal(NamedTuple):
 
     @property
     def clocks(self) -> Floats:
-        first, last = self.boundary[CLOCKS]
-        return np.asarray(first + (last - first) * _layout(len(self.nodes)).shares)
+        return _spaced(*self.boundary[CLOCKS].tolist(), len(self.nodes))
 
     @property
     def duration(self) -> float:
@@ -44,24 +45,19 @@ class Extremal(NamedTuple):
 
     @property
     def costate_size(self) -> float:
-        return float(np.abs(self.nodes[:, 7:]).max())
-
-
-class _Layout(NamedTuple):
-    shares: Floats
-    template: Floats
-    inner: tuple[Any, Any]
-    last: tuple[Any, Any]
+        return system.largest_costate(self.nodes)
 
 
 @lru_cache(64)
-def _layout(count: int) -> _Layout:
-    """The matrix in LAPACK's band storage. Its rows are the start's conditions, each joint's, and then the end's."""
-    diagonal, band = _LOWER + _UPPER, np.zeros((2 * _LOWER + _UPPER + 1, 14 * count), order="F")
-    band[diagonal, :7], band[diagonal - 7, 14:] = 1, -1
-    k, i, j = np.indices((count, 14, 14))
-    rows, columns = diagonal + 7 + i - j, 14 * k + j
-    return _Layout(np.linspace(0, 1, count + 1), band, (rows[:-1], columns[:-1]), (rows[-1, :7], columns[-1, :7]))
+def _spaced(first: float, last: float, count: int) -> Floats:
+    return read_only(first + (last - first) * np.linspace(0, 1, count + 1))
+
+
+@cache
+def _lapack() -> Any:
+    from scipy.linalg import lapack
+
+    return lapack
 
 
 class Linearization(NamedTuple):
@@ -96,7 +92,7 @@ class Shooter:
 
     def linearize(self, guess: Extremal, law: Law, tol: float) -> Linearization | None:
         """None if a segment cannot be flown."""
-        first = second = multipliers = gradient = np.empty(0)
+        first = second = multipliers = gradient = _NONE
         if self.free:
             boundary, first, second = self.problem.expansion(guess.parameters, guess.boundary[CLOCKS])
             guess = guess._replace(boundary=boundary)
@@ -105,23 +101,14 @@ class Shooter:
             return None
         ends, matrices, motion = np.empty((count, 14)), np.empty((count, 14, 14)), np.empty((count, 2, 17))
         steps = _kernels.extremal.shoot(self.problem.settings(law), guess.clocks, nodes, tol, ends, matrices, motion)
-        if steps < 0 or not math.isfinite(matrices.sum()):
+        defects = np.empty(14 * count)
+        if steps < 0 or not math.isfinite(cost := system.close_gaps(nodes, boundary, ends, matrices, motion, defects)):
             return None
-        opening, closing = nodes[0, :7].copy(), ends[-1, _FINAL]
-        opening[:6] -= boundary[:6]
-        closing[:6] -= boundary[6:12]
-        defects = np.concatenate([opening, (ends[:-1] - nodes[1:]).ravel(), closing])
         if self.free:
             by_clocks = np.einsum("ke,kec->c", motion[:, :, 14], _clock_weights(count))
             multipliers = np.concatenate([nodes[0, 7:13], -ends[-1, 7:13], by_clocks, [law.time_weight]])
             gradient = first @ multipliers
-        # The costates say what closing the gaps would cost, which leaves an error of the second order in them.
-        gaps = (
-            np.vdot(ends[:-1, 7:], ends[:-1, :7] - nodes[1:, :7])
-            + ends[-1, 7:13] @ closing[:6]
-            - nodes[0, 7:] @ opening
-        )
-        flown = guess._replace(spent=float(ends[-1, 6]), cost=float(motion[:, 1, 16].sum() + gaps))
+        flown = Extremal(nodes, guess.parameters, boundary, float(ends[-1, 6]), cost)
         return Linearization(flown, ends, matrices, motion, defects, first, second, multipliers, gradient)
 
     def solve(
@@ -152,7 +139,7 @@ class Shooter:
 @lru_cache(64)
 def _clock_weights(count: int) -> Floats:
     """How each end of each segment moves with the first and last clock, negated at the starts: (count, 2, 2)."""
-    shares = _layout(count).shares
+    shares = _spaced(0, 1, count)
     both = np.column_stack([1 - shares, shares])
     return np.stack([-both[:-1], both[1:]], axis=1)
 
@@ -162,7 +149,6 @@ class _Newton:
         self.shooter, self.center, self.law, self.tol, self.goal = shooter, guess, law, tol, goal
         # An error in p grows into one in time, so a long flight's time counts for less.
         self.reach = 1 if shooter.problem.rotating else 1 + guess.duration / 8
-        self.stiffness = proximal * np.array([1, 1, 1, 1, 1, self.reach**-2])
         self.proximal = proximal
         self.gain = 1 / (10 * (1 + guess.costate_size))  # from a gradient to a change of parameters
 
@@ -171,7 +157,7 @@ class _Newton:
         defects, now = at.defects, at.extremal
         if self.proximal:
             defects = defects.copy()
-            defects[7:-7].reshape(-1, 14)[:, 7:13] -= self.stiffness * (now.nodes[1:, :6] - self.center.nodes[1:, :6])
+            system.add_proximal(now.nodes, self.center.nodes, self.proximal, self.reach, defects)
         if not self.shooter.free:
             return defects, at.gradient, at.gradient
         held = np.ones(len(now.parameters), bool)
@@ -181,14 +167,10 @@ class _Newton:
         return defects, (now.parameters - nearest) * ~held, projection
 
     def factor(self, at: Linearization) -> None:
-        from scipy.linalg.lapack import dgbtrf
-
-        count, layout = len(at.ends), _layout(len(at.ends))
-        band = layout.template.copy(order="F")
-        band[layout.inner], band[layout.last] = at.matrices[:-1], at.matrices[-1, _FINAL]
-        if self.proximal:
-            band[_LOWER + _UPPER, 14:] -= np.tile(np.append(self.stiffness, np.zeros(8)), count - 1)
-        self.band, self.pivots, _ = dgbtrf(band, _LOWER, _UPPER, overwrite_ab=True)
+        count = len(at.ends)
+        band = np.empty((2 * _LOWER + _UPPER + 1, 14 * count), order="F")
+        system.fill_band(at.matrices, self.proximal, self.reach, band)
+        self.band, self.pivots, _ = _lapack().dgbtrf(band, _LOWER, _UPPER, overwrite_ab=True)
         if not self.shooter.free:
             return
         # The parameters border the band, and are eliminated through their Schur complement.
@@ -219,9 +201,7 @@ class _Newton:
         self.coupling = self.gain * projection @ self.coupling
 
     def through_band(self, sides: Floats) -> Floats:
-        from scipy.linalg.lapack import dgbtrs
-
-        return np.asarray(dgbtrs(self.band, _LOWER, _UPPER, sides, self.pivots)[0])
+        return np.asarray(_lapack().dgbtrs(self.band, _LOWER, _UPPER, sides, self.pivots)[0])
 
     def correction(self, defects: Floats, slips: Floats) -> tuple[Floats, Floats]:
         nodes = -self.through_band(defects)
@@ -230,9 +210,9 @@ class _Newton:
             nodes = nodes - self.response @ slips
         return nodes.reshape(-1, 14), slips
 
-    def length(self, nodes: Floats, parameters: Floats, scales: Floats) -> float:
-        scaled = nodes * scales
-        return math.sqrt(np.vdot(scaled, scaled) / len(nodes) + parameters @ parameters / self.reach**2)
+    def length(self, nodes: Floats, parameters: Floats, spent: float, costates: float) -> float:
+        square = system.mean_square(nodes, self.reach, spent, costates)
+        return math.sqrt(square + parameters @ parameters / self.reach**2 if self.shooter.free else square)
 
     def run(self, iterations: int) -> Extremal | None:
         shooter, damping = self.shooter, 1.0
@@ -240,11 +220,10 @@ class _Newton:
             return None
         defects, slips, projection = self.residuals(at)
         for iteration in range(iterations + 1):
-            now, costates = at.extremal, 1 / (1 + at.extremal.costate_size)
-            scales = np.array([1, 1, 1, 1, 1, 1 / self.reach, 1 / (1 + abs(now.spent)), *[costates] * 7])
-            worst = np.abs(defects[7:-7].reshape(-1, 14) * scales).max(initial=0)
-            worst = max(worst, np.abs(defects[:7]).max(), np.abs(defects[-7:] * scales[_FINAL]).max())
-            if worst < self.goal and np.abs(slips).max(initial=0) < max(0.1 * self.goal, 1e-7):
+            now, costates = at.extremal, at.extremal.costate_size
+            if system.worst_defect(defects, self.reach, now.spent, costates) < self.goal and (
+                np.abs(slips).max(initial=0) < max(0.1 * self.goal, 1e-7)
+            ):
                 return now
             if iteration == iterations:
                 break
@@ -252,12 +231,12 @@ class _Newton:
             if shooter.free:
                 self.eliminate(projection)
             step, move = self.correction(defects, slips)
-            scales[7:] = 1 / (1 + max(now.costate_size, np.abs(now.nodes + step)[:, 7:].max() * (not now.costate_size)))
-            if not math.isfinite(size := self.length(step, move, scales)):
+            scales = now.spent, costates or system.largest_costate(step)
+            if not math.isfinite(size := self.length(step, move, *scales)):
                 break
-            damping = min(1.0, 3 * damping, self.reach / max(np.abs(move).max(initial=0), 1e-300))
+            damping = min(1.0, 3 * damping, self.reach / max(np.abs(move).max(), 1e-300) if shooter.free else 1.0)
             while True:
-                trial = now._replace(nodes=now.nodes + damping * step)
+                trial = Extremal(now.nodes + damping * step, now.parameters, now.boundary)
                 if shooter.free:
                     moved = shooter.problem.project(now.parameters + damping * move)[0]
                     trial = trial._replace(
@@ -265,7 +244,7 @@ class _Newton:
                     )
                 if after := shooter.linearize(trial, self.law, self.tol):
                     defects, slips, projection = self.residuals(after)
-                    left = self.length(*self.correction(defects, slips), scales)
+                    left = self.length(*self.correction(defects, slips), *scales)
                     if left < (1 - 0.25 * damping) * size or size < 1e-5:
                         break
                 damping *= 0.35

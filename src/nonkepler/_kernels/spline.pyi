@@ -1,0 +1,3 @@
+from nonkepler.core.checks import Floats
+
+def midpoint_errors(rows: Floats) -> Floats: ...
