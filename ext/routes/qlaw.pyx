@@ -2,11 +2,13 @@
 
 Q is the weighted sum of the squares of the delta-v still needed by the semi-major axis, the eccentricity and the
 inclination, each at its best rate. The thrust points down the gradient of Q by the velocity. A point is a Cartesian
-state and the mass, in km, s and kg, and its time counts from the start.
+state and the mass, on axes that do not rotate, and its time counts from the start. Units are any consistent ones.
+
+A second body may circle the z axis at unit distance and unit rate. The flight is then that of the CR3BP.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport M_PI, asin, atan2, cos, exp, sin
+from libc.math cimport INFINITY, M_PI, asin, atan2, cos, exp, sin
 
 include "numerics/runge_kutta.pxi"
 
@@ -17,15 +19,22 @@ cdef double STEP_RAD = 0.09         # the longest step, and so the interval betw
 cdef double SHADOW_MARGIN = 2e-4    # rad; more than the Sun's disc can dip behind the body between two samples
 cdef double ROUNDING = 0.02         # of the eccentricity, where the best rates have a corner
 cdef double EASING_RAD = 0.05       # the thrust fades where it would otherwise reverse within this angle
-cdef double END_GAME_RAD = 3, END_GAME_EFFECTIVITY = 0.6
+cdef double END_GAME_RAD = 3
+
+cdef enum:
+    SHADOW_SAMPLES = 32             # in a step that comes near a shadow
 
 cdef struct Plan:
     double mu, radius, oblateness   # that last is J2 times the square of its radius
     double force, exhaust, least_mass
     double target[3]                # a, e and i
-    double weights[3]
+    double weights[3]               # an element whose weight is 0 is free
     double tolerances[2]            # of the apsides, and of the inclination
     double lowest, effectivity
+    double final_effectivity        # the least within END_GAME_RAD of thrust from the target
+    double other_gm, other_radius   # 0 where there is no second body
+    double other_x                  # where it starts: +1 or -1
+    double instant                  # the shortest arc
     double pole[3]
     double sun_radius               # 0 where the engine runs in eclipse too
     double spacing                  # of the rows of `sky`
@@ -68,7 +77,9 @@ cdef double proximity(const Plan* plan, const double* y) noexcept nogil:
     cdef double p = o.momentum * o.momentum / plan.mu, e = sqrt(o.e * o.e + ROUNDING * ROUNDING * (1 - o.e * o.e))
     cdef double along = dot(o.apse, node) ** 2 / (dot(node, node) + 1e-30)  # the square of e cos(argument)
     cdef double excess = (o.a - plan.target[0]) / (3 * plan.target[0])
-    cdef double size = (o.a - plan.target[0]) ** 2 * plan.mu * (1 - e) / (4 * o.a * o.a * o.a * (1 + e))
+    # Where the eccentricity is free, it must not count here: Q would fall as the thrust lowered the periapsis.
+    cdef double leverage = (1 - e) / (1 + e) if plan.weights[1] else 1
+    cdef double size = (o.a - plan.target[0]) ** 2 * plan.mu * leverage / (4 * o.a * o.a * o.a)
     cdef double shape = (o.e - plan.target[1]) * o.momentum / (2 * p)
     cdef double reach = sqrt(1 - o.e * o.e + along) - sqrt(along + ROUNDING * ROUNDING * (1 - o.e * o.e))
     cdef double tilt = (o.i - plan.target[2]) * o.momentum * reach / p
@@ -104,7 +115,7 @@ cdef bint is_effective(const Plan* plan, const double* y) noexcept nogil:
     cdef int place, k
     # So near the target, an engine that never stops would only drag the apsides and nodes along.
     cdef bint near = proximity(plan, y) < (END_GAME_RAD * plan.force / y[6]) ** 2 * distance ** 3 / plan.mu
-    cdef double least = fmax(plan.effectivity, END_GAME_EFFECTIVITY * near)
+    cdef double least = fmax(plan.effectivity, plan.final_effectivity * near)
     if least == 0:
         return True
     osculate(plan, y, &o, spare)
@@ -129,18 +140,32 @@ cdef inline void hermite(const double* a, const double* b, double span, double x
         out[k] = a[k] + x * x * (3 - 2 * x) * (b[k] - a[k]) + span * x * (1 - x) * ((1 - x) * a[3 + k] - x * b[3 + k])
 
 
-cdef bint is_lit(const Flight* flight, double t, const double* r) noexcept nogil:
-    cdef double sun[3]
+cdef inline void from_other(const Plan* plan, double t, const double* r, double* out) noexcept nogil:
+    out[0], out[1], out[2] = r[0] - plan.other_x * cos(t), r[1] - plan.other_x * sin(t), r[2]
+
+
+cdef inline double limb_angle(const double* sun, const double* r, double radius) noexcept nogil:
+    """From the direction `sun` to the limb of a body, as seen at r from its center."""
     cdef double spare[3]
-    cdef int row = <int>(t / flight.plan.spacing), k
-    if flight.plan.sun_radius == 0:
-        return True
-    hermite(flight.sky + 9 * row, flight.sky + 9 * row + 9, flight.plan.spacing, t / flight.plan.spacing - row, sun)
+    return atan2(cross(sun, r, spare), -dot(sun, r)) - asin(fmin(1, radius / sqrt(dot(r, r))))
+
+
+cdef double clearance(const Flight* flight, double t, const double* r) noexcept nogil:
+    """The angle between the Sun's disc and the nearest limb, less the margin. It is positive in full sunlight."""
+    cdef const Plan* plan = &flight.plan
+    cdef double sun[3]
+    cdef double far[3]
+    cdef int row = <int>(t / plan.spacing), k
+    if plan.sun_radius == 0:
+        return INFINITY
+    hermite(flight.sky + 9 * row, flight.sky + 9 * row + 9, plan.spacing, t / plan.spacing - row, sun)
     for k in range(3):
         sun[k] -= r[k]
-    return atan2(cross(sun, r, spare), -dot(sun, r)) > SHADOW_MARGIN + (
-        asin(fmin(1, flight.plan.radius / sqrt(dot(r, r)))) + asin(flight.plan.sun_radius / sqrt(dot(sun, sun)))
-    )
+    cdef double angle = limb_angle(sun, r, plan.radius)
+    if plan.other_radius:
+        from_other(plan, t, r, far)
+        angle = fmin(angle, limb_angle(sun, far, plan.other_radius))
+    return angle - asin(plan.sun_radius / sqrt(dot(sun, sun))) - SHADOW_MARGIN
 
 
 cdef void accelerations(const Flight* flight, double t, const double* y, double* thrust, double* bulge) noexcept nogil:
@@ -166,11 +191,17 @@ cdef void rates(const void* model, double t, const double* y, double* slope) noe
     cdef const Flight* flight = <const Flight*>model
     cdef double thrust[3]
     cdef double bulge[3]
+    cdef double far[3]
     cdef double pull = flight.plan.mu / (dot(y, y) * sqrt(dot(y, y)))
     cdef int k
     accelerations(flight, t, y, thrust, bulge)
     for k in range(3):
         slope[k], slope[3 + k] = y[3 + k], thrust[k] + bulge[k] - pull * y[k]
+    if flight.plan.other_gm:
+        from_other(&flight.plan, t, y, far)
+        pull = 1 / (dot(far, far) * sqrt(dot(far, far)))
+        for k in range(3):
+            slope[3 + k] -= flight.plan.other_gm * (pull * far[k] + y[k] - far[k])
     slope[6] = -y[6] * sqrt(dot(thrust, thrust)) / flight.plan.exhaust
 
 
@@ -179,15 +210,17 @@ cdef double shadow_edge(const Flight* flight, const RungeKutta* rk, bint lit) no
     cdef double r[3]
     cdef double span = rk.t - rk.t_before, low = 0, high = -1, x
     cdef int count
-    for count in range(1, 9 + 24):
-        if count == 9 and high < 0:
+    if lit and clearance(flight, rk.t, rk.y) > 2 * STEP_RAD:
+        return -1
+    for count in range(1, SHADOW_SAMPLES + 23):
+        if count > SHADOW_SAMPLES and high < 0:
             return -1
-        if count < 9 and high > 0:
+        if count <= SHADOW_SAMPLES and high > 0:
             continue
-        x = count / 8.0 if count < 9 else 0.5 * (low + high)
+        x = count / <double>SHADOW_SAMPLES if count <= SHADOW_SAMPLES else 0.5 * (low + high)
         hermite(rk.y_before, rk.y, span, x, r)
-        low, high = (x, high) if is_lit(flight, rk.t_before + x * span, r) == lit else (low, x)
-    return rk.t_before + fmin(span, fmax(high * span, 0.01))
+        low, high = (x, high) if (clearance(flight, rk.t_before + x * span, r) > 0) == lit else (low, x)
+    return rk.t_before + fmin(span, fmax(high * span, flight.plan.instant))
 
 
 cdef int ending(const Plan* plan, const double* y) noexcept nogil:
@@ -195,7 +228,9 @@ cdef int ending(const Plan* plan, const double* y) noexcept nogil:
     cdef Orbit o
     cdef double node[3]
     osculate(plan, y, &o, node)
-    cdef double apsides = fabs(o.a - plan.target[0]) + fabs(o.a * o.e - plan.target[0] * plan.target[1])
+    cdef double apsides = fabs(o.a - plan.target[0])
+    if plan.weights[1]:
+        apsides += fabs(o.a * o.e - plan.target[0] * plan.target[1])
     if dot(y, y) <= plan.radius * plan.radius:
         return STRUCK
     if not o.e < 0.995:
@@ -221,7 +256,7 @@ def fly(Plan plan, const double[:, ::1] sky, const double[::1] start, double lon
     flight.plan, flight.sky, flight.burning = plan, &sky[0, 0], False
     for k in range(7):
         y[k], floor[k] = start[k], plan.radius if k < 3 else sqrt(plan.mu / plan.target[0]) if k < 6 else start[6]
-    lit = is_lit(&flight, 0, y)
+    lit = clearance(&flight, 0, y) > 0
     with nogil:
         for row in range(log.shape[0]):
             pace = sqrt(dot(y, y) / fmax(dot(y + 3, y + 3), plan.mu / sqrt(dot(y, y))))  # the time for a radian
@@ -230,7 +265,7 @@ def fly(Plan plan, const double[:, ::1] sky, const double[::1] start, double lon
             log[row, 0], log[row, 8] = t, (0 if effective else 1) if lit else 2
             for k in range(7):
                 log[row, 1 + k] = y[k]
-            if ending(&plan, y) >= 0 or t >= longest - 0.01:
+            if ending(&plan, y) >= 0 or t >= longest - plan.instant:
                 outcome = ending(&plan, y) if ending(&plan, y) >= 0 else OUT_OF_TIME
                 break
             if fresh or flight.burning != (lit and effective):
@@ -272,3 +307,16 @@ def sample(Plan plan, const double[:, ::1] sky, const double[:, ::1] log, const 
             rk_start(&rk, rates, &flight, 7, log[row, 0], &log[row, 1], 1, floor)
             rk_state_at(&rk, times[row], &out[row, 3])
             accelerations(&flight, times[row], &out[row, 3], &out[row, 0], &out[row, 10])
+
+
+def is_sunlit(Plan plan, const double[:, ::1] sky, const double[::1] times, const double[:, ::1] positions):
+    """Whether the engine may run at all of these points. It may not at a time that `sky` does not cover."""
+    cdef Flight flight
+    cdef Py_ssize_t row
+    flight.plan, flight.sky = plan, &sky[0, 0]
+    for row in range(times.shape[0]):
+        if not 0 <= times[row] < (sky.shape[0] - 1) * plan.spacing:
+            return False
+        if not clearance(&flight, times[row], &positions[row, 0]) > 0:
+            return False
+    return True

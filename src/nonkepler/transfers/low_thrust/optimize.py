@@ -61,7 +61,13 @@ def arrive(
         plans[rows[better]], outcomes[rows[better]] = tried[better], found[better]
         dampings[rows] = np.where(better, dampings[rows] / 3, np.maximum(5 * dampings[rows], 1e-3))
         history.append(worst(outcomes))
-    return plans, outcomes
+    return plans, _allowed(route, plans, outcomes, within)
+
+
+def _allowed(route: SpiralRoute, plans: Floats, outcomes: Floats, within: float) -> Floats:
+    """The outcomes, with NaN for a plan that arrives by thrusting in a shadow where it may not."""
+    barred = [met(outcome, within) and not route.allows(plan) for plan, outcome in zip(plans, outcomes, strict=True)]
+    return np.where(np.array(barred)[:, None], np.nan, outcomes)
 
 
 def hold(route: SpiralRoute, guess: Floats, free: list[int], *, within: float, trials: int) -> tuple[Floats, Floats]:
@@ -85,7 +91,8 @@ def hold(route: SpiralRoute, guess: Floats, free: list[int], *, within: float, t
         return outcomes[:, :6], route.slopes(plans, outcomes, free)[:, :6] * scales / route.scales(plans)[0, free]
 
     last = correct_many(evaluate, np.zeros((1, len(free))), 1.0, tol=within, trials=trials, longest=_LONGEST_STEP)
-    return plans_at(last.controls)[0], seen[last.controls.tobytes()][0]
+    plans = plans_at(last.controls)
+    return plans[0], _allowed(route, plans, seen[last.controls.tobytes()], within)[0]
 
 
 def improve(

@@ -1,7 +1,8 @@
 """A spiral and an optimal arc to a periodic orbit, as a function of a few numbers.
 
-A plan is a row of them: the spiral's duration, the departure's node and true anomaly, the phase at arrival, the arc's
-duration, and the adjoints at the handover. The adjoints are along the radius, the track and the orbit's normal there.
+A plan is a row of them: the spiral's duration, the semi-major axis at which it ends, the departure's node and true
+anomaly, the phase at arrival, the arc's duration, and the adjoints at the handover. The adjoints are along the radius,
+the track and the orbit's normal there.
 """
 
 import math
@@ -14,23 +15,28 @@ from nonkepler.core.checks import Floats
 from nonkepler.dynamics.arcs import Arc
 from nonkepler.dynamics.kepler import Elements
 from nonkepler.libration.orbit import PeriodicOrbit
-from nonkepler.transfers.low_thrust.steering import MASS, Craft, spin
+from nonkepler.transfers.low_thrust.qlaw_spiral import QLawSpiral
+from nonkepler.transfers.low_thrust.steering import MASS, Craft, Ending, spin
 
-SPIRAL, NODE, ANOMALY, PHASE, ARC = range(5)
-ADJOINTS = slice(5, 11)
-SIZE = 11
+SPIRAL, AXIS, NODE, ANOMALY, PHASE, ARC = range(6)
+ADJOINTS = slice(6, 12)
+SIZE = 12
 _SAIL_SHARE = 0.4
 _STEP, _SPIRAL_STEP = 1e-8, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class SpiralRoute:
-    """`departure` holds the periapsis, eccentricity, inclination and periapsis argument."""
+    """`departure` holds the periapsis, eccentricity, inclination and periapsis argument.
+
+    Without `qlaw` the spiral is the craft's own, which raises the energy and never coasts.
+    """
 
     craft: Craft
     orbit: PeriodicOrbit
     departure: tuple[float, float, float, float]
     tol: float
+    qlaw: QLawSpiral | None = None
     _handovers: dict[bytes, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -62,6 +68,11 @@ class SpiralRoute:
     def semi_major_axis(self) -> float:
         return self.departure[0] / (1 - self.departure[1])
 
+    @property
+    def revolutions(self) -> float:
+        """About how many the spiral takes: those of tangential thrust from a circle of the same energy."""
+        return self.craft.gm / (8 * math.pi * self.useful_push * self.semi_major_axis**2)
+
     def targets(self, phases: Floats) -> Floats:
         return np.asarray(self._path(phases % 1 * self.orbit.period) - self.craft.origin)
 
@@ -71,14 +82,37 @@ class SpiralRoute:
         states = elements.state(mu=self.craft.gm)
         return np.column_stack([states[:, :3], states[:, 3:] - spin(states[:, :3]), np.ones(len(plans))])
 
+    def fly_spirals(self, plans: Floats) -> list[Ending]:
+        """Flies each plan's spiral out to its semi-major axis, and fills in its duration. Returns how each ended."""
+        endings = []
+        for plan, start in zip(plans, self.starts(plans), strict=True):
+            if self.qlaw:
+                ending, plan[SPIRAL], end = self.qlaw.fly(start, plan[AXIS])
+                self.qlaw.handovers[plan[:PHASE].tobytes()] = end
+            else:
+                times, ending = self.craft.trace(
+                    start, math.inf, energy=-self.craft.gm / (2 * plan[AXIS]), tol=self.tol
+                )
+                plan[SPIRAL] = times[-1]
+            endings.append(ending)
+        return endings
+
     def handovers(self, plans: Floats) -> Floats:
         """The spirals' ends. Each is flown once, since most changes to a plan leave it alone."""
-        keys = [plan[:PHASE].tobytes() for plan in plans]
-        if new := {key: row for row, key in enumerate(keys) if key not in self._handovers}:
+        keys, known = [plan[:PHASE].tobytes() for plan in plans], self.qlaw.handovers if self.qlaw else self._handovers
+        if new := {key: row for row, key in enumerate(keys) if key not in known}:
             wanted = plans[list(new.values())]
-            ends = self.craft.fly(self.starts(wanted), wanted[:, [SPIRAL]], self.tol)[:, 0]
-            self._handovers.update(zip(new, ends, strict=True))
-        return np.array([self._handovers[key] for key in keys])
+            starts = self.starts(wanted)
+            if self.qlaw:
+                ends = np.array([self.qlaw.fly(*pair)[2] for pair in zip(starts, wanted[:, AXIS], strict=True)])
+            else:
+                ends = self.craft.fly(starts, wanted[:, [SPIRAL]], self.tol)[:, 0]
+            known.update(zip(new, ends, strict=True))
+        return np.array([known[key] for key in keys])
+
+    def allows(self, plan: Floats) -> bool:
+        """Whether the plan's arc keeps out of any shadow in which the engine must be off."""
+        return not self.qlaw or self.qlaw.allows(self.craft, self.arc_starts(plan[None])[0], plan[SPIRAL], plan[ARC])
 
     def arc_starts(self, plans: Floats, handovers: Floats | None = None) -> Floats:
         states = self.handovers(plans) if handovers is None else handovers
@@ -110,7 +144,7 @@ class SpiralRoute:
 
     def scales(self, plans: Floats) -> Floats:
         """For each plan, a change of each number that matters about as much as any other's."""
-        scales = np.tile([0, 1, 1, 0.2, self.pace, 1, 1, 1, 1, 1, 1], (len(plans), 1))
+        scales = np.tile([0, 0, 1, 1, 0.2, self.pace, 1, 1, 1, 1, 1, 1], (len(plans), 1))
         scales[:, ADJOINTS] = np.linalg.norm(plans[:, ADJOINTS], axis=1, keepdims=True)
         return scales
 

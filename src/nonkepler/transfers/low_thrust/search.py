@@ -9,12 +9,13 @@ from nonkepler.core import progress
 from nonkepler.core.checks import Floats
 from nonkepler.core.workers import Arrays, Workers
 from nonkepler.transfers.low_thrust.optimize import arrive, hold, improve, met, worst
-from nonkepler.transfers.low_thrust.route import ADJOINTS, ANOMALY, ARC, NODE, PHASE, SIZE, SPIRAL, SpiralRoute
+from nonkepler.transfers.low_thrust.route import ADJOINTS, ANOMALY, ARC, AXIS, NODE, PHASE, SIZE, SPIRAL, SpiralRoute
 from nonkepler.transfers.low_thrust.steering import Ending
 
 SCREENING, ROUGH, CLOSE = 1e-5, 1e-7, 1e-10  # the integrator's tolerances
 _ARRIVED, _HELD = 1e-5, 1e-7
 _SPIRALS, _ARCS, _KEPT = 16, 48, 12  # in a chunk: spirals, arcs from each, and those that are corrected
+_LONG_SPIRAL = 40  # revolutions
 _CHUNKS, _ROUNDS, _IMPROVED = 4, 6, 3
 _THRUST_TO_GRAVITY = ((0.05, 0.15), (0.02, 0.06))  # at the handover; chunks take turns
 _WIDEST_HANDOVER = ((0.3, 0.45), (0.2, 0.6))  # of the orbit's distance: in the first round, and after it
@@ -33,7 +34,20 @@ class SpiralSearch:
     seed: int
 
     @property
+    def spirals(self) -> int:
+        """In a chunk. A long Q-law spiral is costly, so there are fewer of those, with more arcs from each."""
+        return _SPIRALS // 4 if self.route.qlaw and self.route.revolutions > _LONG_SPIRAL else _SPIRALS
+
+    @property
+    def arcs(self) -> int:
+        """From each spiral."""
+        return _SPIRALS * _ARCS // self.spirals
+
+    @property
     def outer(self) -> list[int]:
+        """What is optimized. A Q-law spiral's end jumps as its coasts come and go, so its angles are only sampled."""
+        if self.route.qlaw:
+            return [PHASE]
         return [NODE] * (self.node is None) + [ANOMALY] * (self.anomaly is None) + [PHASE]
 
 
@@ -53,24 +67,22 @@ def arrived(found: Arrays) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
     return np.asarray(worst(found["outcomes"]) <= _ARRIVED)
 
 
-def arcs_tried(found: Arrays) -> int:
-    return _ARCS * int(np.sum(found["endings"] == Ending.FLYING))
+def arcs_tried(search: SpiralSearch, found: Arrays) -> int:
+    return search.arcs * int(np.sum(found["endings"] == Ending.FLYING))
 
 
 def _explore_chunk(work: tuple[SpiralSearch, int]) -> Arrays:
     search, number = work
     route, rng = replace(search.route, tol=ROUGH), np.random.default_rng([search.seed, number])
-    craft, plans = route.craft, np.zeros((_SPIRALS, SIZE))
+    craft, count = route.craft, search.spirals
+    plans = np.zeros((count, SIZE))
     for column, given in ((NODE, search.node), (ANOMALY, search.anomaly)):
-        plans[:, column] = rng.uniform(0, math.tau, _SPIRALS) if given is None else given
-    ratios = rng.uniform(*_THRUST_TO_GRAVITY[number % 2], _SPIRALS)
-    widest = route.units[0] * rng.uniform(*_WIDEST_HANDOVER[number >= _CHUNKS], _SPIRALS)
-    axes = np.minimum(np.sqrt(ratios * craft.gm / route.useful_push), widest)
-    endings = np.zeros(_SPIRALS, dtype=np.int64)
-    for row, start in enumerate(route.starts(plans)):
-        times, endings[row] = craft.trace(start, math.inf, energy=-craft.gm / (2 * axes[row]), tol=ROUGH)
-        plans[row, SPIRAL] = times[-1]
-    plans = np.repeat(plans[endings == Ending.FLYING], _ARCS, axis=0)
+        plans[:, column] = rng.uniform(0, math.tau, count) if given is None else given
+    ratios = rng.uniform(*_THRUST_TO_GRAVITY[number % 2], count)
+    widest = route.units[0] * rng.uniform(*_WIDEST_HANDOVER[number >= _CHUNKS], count)
+    plans[:, AXIS] = axes = np.minimum(np.sqrt(ratios * craft.gm / route.useful_push), widest)
+    endings = np.array(route.fly_spirals(plans), dtype=np.int64)
+    plans = np.repeat(plans[endings == Ending.FLYING], search.arcs, axis=0)
     if not len(plans):
         return {"plans": plans, "outcomes": np.empty((0, 7)), "endings": endings}
     spread = rng.uniform(0.02, 0.6, (len(plans), 1)) * [1, 0.3, 1, 1, 1, 1]

@@ -1,6 +1,7 @@
 """Transfers by low thrust or solar sail from a parking orbit to a periodic orbit of the CR3BP (Li 2009, section 2.2).
 
-A Lyapunov feedback law flies the spiral, and Pontryagin's principle the last arc. See docs/low-thrust-and-sails.md.
+A Lyapunov feedback law or the Q-law flies the spiral, and Pontryagin's principle the last arc. See
+docs/low-thrust-and-sails.md.
 """
 
 import math
@@ -19,6 +20,7 @@ from nonkepler.dynamics import requests
 from nonkepler.libration.orbit import PeriodicOrbit, require_orbit
 from nonkepler.transfers.low_thrust import search as searching
 from nonkepler.transfers.low_thrust.optimize import worst
+from nonkepler.transfers.low_thrust.qlaw_spiral import QLaw, make_spiral
 from nonkepler.transfers.low_thrust.route import ARC, SpiralRoute
 from nonkepler.transfers.low_thrust.steering import FINE, Craft, Ending
 from nonkepler.transfers.low_thrust.transfer import PoweredTransfer, assemble, least_distance
@@ -33,13 +35,32 @@ _ENDINGS = {
     Ending.IMPACT: ("impact", "hit the surface; give a higher orbit"),
     Ending.EMPTY: ("out of propellant", "burnt 99% of the mass; give a higher isp_s"),
     Ending.LOST: ("no route", "were thrown far from the body; give another orbit"),
-    Ending.STEP_LIMIT: ("no route", "took too many revolutions; give more acceleration or a higher orbit"),
+    Ending.STEP_LIMIT: (
+        "no route",
+        "took too many revolutions; give more acceleration, a higher orbit or fewer coasts",
+    ),
 }
 
 
 @dataclass(frozen=True)
 class SpiralStart:
-    """The orbit that is left. Angles are in the rotating frame's axes at departure; those left None are chosen."""
+    """The osculating orbit from which a spiral starts.
+
+    Parameters
+    ----------
+    body
+        The body that it goes round.
+    periapsis_altitude_km, apoapsis_altitude_km
+        By default the orbit is a circle.
+    inclination_deg, periapsis_argument_deg, node_deg, true_anomaly_deg
+        For `powered_transfer` they refer to the rotating frame's axes at departure, and those left None are chosen.
+        For `raise_orbit` they refer to the body's equator.
+
+    Examples
+    --------
+    >>> SpiralStart("earth", periapsis_altitude_km=250, apoapsis_altitude_km=35_786).inclination_deg
+    0.0
+    """
 
     body: str
     _: KW_ONLY
@@ -65,7 +86,22 @@ class SpiralStart:
 
 @dataclass(frozen=True, kw_only=True)
 class Thruster:
-    """An engine of limited force and constant Isp. `mass_kg` is the whole spacecraft's at departure."""
+    """A spacecraft with an engine of limited thrust and constant specific impulse.
+
+    Parameters
+    ----------
+    mass_kg
+        The whole spacecraft's mass at departure.
+    max_thrust_n, isp_s
+        The greatest thrust, and the specific impulse.
+    propellant_kg
+        A transfer that needs more than this fails. By default there is no limit.
+
+    Examples
+    --------
+    >>> Thruster(mass_kg=1000, max_thrust_n=0.5, isp_s=2000).max_thrust_n
+    0.5
+    """
 
     mass_kg: float
     max_thrust_n: float
@@ -81,7 +117,18 @@ class Thruster:
 
 @dataclass(frozen=True, kw_only=True)
 class IdealSail:
-    """A flat, perfect mirror. Its characteristic acceleration is that face on to the Sun at 1 AU."""
+    """A solar sail that is a flat, perfect mirror.
+
+    Parameters
+    ----------
+    characteristic_accel_m_s2
+        The acceleration when it faces the Sun at 1 AU.
+
+    Examples
+    --------
+    >>> IdealSail(characteristic_accel_m_s2=0.001)
+    IdealSail(characteristic_accel_m_s2=0.001)
+    """
 
     characteristic_accel_m_s2: float
 
@@ -91,10 +138,16 @@ class IdealSail:
 
 @dataclass(frozen=True, eq=False)
 class PoweredFailure:
-    """The `last` of a ConvergenceError.
+    """Why `powered_transfer` failed. It is the `last` of the ConvergenceError.
 
-    outcome: "impact", "out of propellant", "too slow" or "no route".
-    transfer: the one that broke a limit, where one was found. Otherwise the misses are those of the nearest arc.
+    Attributes
+    ----------
+    outcome
+        "impact", "out of propellant", "too slow" or "no route".
+    transfer
+        The transfer that broke a limit, where one was found.
+    miss_km, miss_m_s
+        Otherwise, by how much the nearest arc missed the orbit.
     """
 
     outcome: str
@@ -110,20 +163,58 @@ def powered_transfer(
     *,
     objective: str = "time",
     max_flight_time_days: float | None = None,
+    qlaw: QLaw | None = None,
     seed: int = 0,
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> PoweredTransfer:
-    """A transfer that ends on `orbit` with no impulse, found with no first guess.
+    """Find a transfer by engine or sail from a parking orbit to a periodic orbit, with no impulse and no first guess.
 
-    objective: the least "time"; or, for a thruster, the least "propellant" within `max_flight_time_days`.
+    A feedback law flies a spiral, and a last arc that obeys Pontryagin's principle joins the orbit.
 
-    Raises ConvergenceError, with a PoweredFailure as its `last`, if there is none within the limits.
+    Parameters
+    ----------
+    start
+        The parking orbit, about either body of the orbit's system but the Sun.
+    orbit
+        Any periodic orbit of a named system.
+    vehicle
+        A `Thruster`, or an `IdealSail`.
+    objective
+        The least "time", or for a thruster the least "propellant" within `max_flight_time_days`.
+    max_flight_time_days
+        The longest flight allowed.
+    qlaw
+        A `QLaw` lets a thruster's spiral coast, turn its plane and keep the engine off in eclipse. Without one, the
+        spiral raises the energy at full thrust.
+    seed
+        Of the search. Another seed may find another local optimum.
+    threads, executor
+        Where the search runs. The answer does not depend on them.
+
+    Returns
+    -------
+    PoweredTransfer
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the arguments do not fit together.
+    ConvergenceError
+        If no transfer is found within the limits. Its `last` is a `PoweredFailure`.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> start, halo = nk.SpiralStart("earth", periapsis_altitude_km=500_000), nk.halo(nk.SUN_EARTH, "L2", az_km=2e5)
+    >>> nk.powered_transfer(start, halo, nk.Thruster(mass_kg=100, max_thrust_n=0.05, isp_s=2000)).arrival_miss_km < 1
+    True
     """
     workers = choose_workers(threads, executor)
-    found = transfers_on(workers, start, orbit, vehicle, objective, max_flight_time_days, seed)[0]
+    found = transfers_on(workers, start, orbit, vehicle, objective, max_flight_time_days, seed, qlaw)[0]
     kind, table = ("low-thrust-transfer", "spacecraft") if isinstance(vehicle, Thruster) else ("sail-transfer", "sail")
     tables = {"start": requests.given(**vars(start)), table: requests.given(**vars(vehicle)), "orbit": orbit._keys}
+    tables |= {"qlaw": qlaw._keys} if qlaw else {}
     return replace(found, _request=requests.given(kind=kind, max_flight_time_days=max_flight_time_days, **tables))
 
 
@@ -135,9 +226,10 @@ def transfers_on(
     objective: str,
     max_days: float | None,
     seed: int,
+    qlaw: QLaw | None = None,
 ) -> tuple[PoweredTransfer, PoweredTransfer]:
     """The transfer asked for, and the quickest one."""
-    route = make_route(start, orbit, vehicle)
+    route = make_route(start, orbit, vehicle, qlaw)
     thrifty = checked_objective(vehicle, objective, max_days) == "propellant"
     node, anomaly = (
         None if angle is None else math.radians(angle) for angle in (start.node_deg, start.true_anomaly_deg)
@@ -153,7 +245,7 @@ def transfers_on(
         except ConvergenceError as error:
             failure = failure or error
     else:
-        raise failure or _no_route(route, found)
+        raise failure or _no_route(search, found)
     if max_days is not None and quickest.flight_time_days > max_days:
         cause = f"the quickest of the routes found takes {quickest.flight_time_days:.1f} days"
         raise _failed("too slow", f"{cause}; give a larger max_flight_time_days, or more acceleration", quickest)
@@ -180,7 +272,9 @@ def checked_objective(vehicle: Thruster | IdealSail, objective: str, max_days: f
     return chosen
 
 
-def make_route(start: SpiralStart, orbit: PeriodicOrbit, vehicle: Thruster | IdealSail) -> SpiralRoute:
+def make_route(
+    start: SpiralStart, orbit: PeriodicOrbit, vehicle: Thruster | IdealSail, qlaw: QLaw | None = None
+) -> SpiralRoute:
     """The problem in the model's units, or InputError where its parts do not fit together."""
     require_orbit("orbit", orbit)
     if not isinstance(start, SpiralStart):
@@ -220,13 +314,14 @@ def make_route(start: SpiralStart, orbit: PeriodicOrbit, vehicle: Thruster | Ide
     low, high = ((radius_km + altitude) / length_km for altitude in (start.periapsis_altitude_km, getattr(start, key)))
     angles = math.radians(start.inclination_deg), math.radians(start.periapsis_argument_deg)
     route = SpiralRoute(craft, orbit, (low, (high - low) / (high + low), *angles), FINE)
-    # Tangential thrust from a circle of the same energy.
-    if (turns := craft.gm / (8 * math.pi * route.useful_push * route.semi_major_axis**2)) > _MAX_REVOLUTIONS:
+    if (turns := route.revolutions) > _MAX_REVOLUTIONS:
         raise InputError(
             f"start needs a spiral of about {turns:.3g} revolutions, and the limit is {_MAX_REVOLUTIONS}; "
             f"give a higher orbit, or {turns / _MAX_REVOLUTIONS:.3g} times the acceleration"
         )
-    return route
+    if qlaw is None:
+        return route
+    return replace(route, qlaw=make_spiral(qlaw, model, craft, low, route.semi_major_axis, route.pace))
 
 
 def _finish(route: SpiralRoute, plan: Floats, mass_kg: float | None, settled: bool) -> PoweredTransfer:
@@ -251,11 +346,15 @@ def _ended(searched: str, endings: list[Ending]) -> ConvergenceError:
     return _failed(outcome, f"{searched}: {count} {fate}", None)
 
 
-def _no_route(route: SpiralRoute, found: Arrays) -> ConvergenceError:
-    spirals, misses = len(found["endings"]), worst(found["outcomes"])
+def _no_route(search: searching.SpiralSearch, found: Arrays) -> ConvergenceError:
+    route, spirals, misses = search.route, len(found["endings"]), worst(found["outcomes"])
     if not len(misses):
         return _ended(f"none of {spirals} spirals reached the last arc", found["endings"].tolist())
-    searched = f"{searching.arcs_tried(found)} arcs from {spirals} spirals were flown and {len(misses)} corrected"
+    searched = (
+        f"{searching.arcs_tried(search, found)} arcs from {spirals} spirals were flown and {len(misses)} corrected"
+    )
+    if route.qlaw and route.qlaw.controller.sun_radius:
+        searched += ", and any that arrived by thrusting in eclipse were discarded"
     if not np.isfinite(misses.min()):
         starts = route.arc_starts(found["plans"])
         endings = [

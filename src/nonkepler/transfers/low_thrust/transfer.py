@@ -14,7 +14,7 @@ from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.sampling import coast
 from nonkepler.dynamics.solution import Solution
 from nonkepler.libration.orbit import PeriodicOrbit
-from nonkepler.transfers.low_thrust.route import ANOMALY, ARC, NODE, PHASE, SPIRAL, SpiralRoute
+from nonkepler.transfers.low_thrust.route import ANOMALY, ARC, AXIS, NODE, PHASE, SPIRAL, SpiralRoute
 from nonkepler.transfers.low_thrust.steering import MASS, spin
 
 _KICK_M_S = 2e-8  # what a spline through the thrust may add between two rows
@@ -23,13 +23,31 @@ _REVOLUTIONS_A_PIECE = 10
 
 @dataclass(frozen=True, eq=False)
 class PoweredTransfer(Solution):
-    """`trajectory` is in the CR3BP's units: the spiral if there is one, the optimal arc, and a turn of the orbit.
+    """The answer of `powered_transfer`.
 
-    delta_v_m_s: the integral of the engine's or the sail's acceleration.
-    node_deg, true_anomaly_deg: at departure, as given or as chosen.
-    lowest_altitude_km: above the body that is left.
-    shadow_days: spent in that body's shadow, which the forces ignore. None where the other body is not the Sun.
-    settled: False where the optimiser stopped short of a stationary point. The transfer flies all the same.
+    Attributes
+    ----------
+    trajectory
+        In the CR3BP's units. Its arcs are the "spiral" if there is one, the "optimal arc", and a revolution of the
+        "orbit". Under the Q-law, the spiral is interrupted by arcs labeled "coast" and "eclipse".
+    orbit
+        The periodic orbit that is reached.
+    flight_time_days, spiral_days, spiral_revolutions
+        The time until the arrival, and the time and revolutions until the optimal arc begins.
+    delta_v_m_s
+        The integral of the engine's or the sail's acceleration.
+    propellant_kg
+        The mass used, which is zero for a sail.
+    node_deg, true_anomaly_deg
+        At departure, as given or as chosen.
+    arrival_phase, arrival_miss_km, arrival_miss_m_s
+        Where the orbit is joined, and how closely.
+    lowest_altitude_km
+        Above the body that is left.
+    shadow_days
+        The time spent in that body's cylindrical shadow. None where the other body is not the Sun.
+    settled
+        False where the optimizer stopped short of a stationary point. The transfer flies all the same.
     """
 
     trajectory: Trajectory = field(repr=False)
@@ -70,22 +88,22 @@ def assemble(route: SpiralRoute, plan: Floats, mass_kg: float | None, settled: b
     craft, orbit, model = route.craft, route.orbit, route.orbit.model
     length_km, time_s = model.units
     speed_m_s, days = 1000 * length_km / time_s, time_s / DAY_S
-    legs, revolutions = [], 0.0
-    for label, start, begin, span in (
-        ("spiral", route.starts(plan[None])[0], 0.0, plan[SPIRAL]),
-        ("optimal arc", route.arc_starts(plan[None])[0], plan[SPIRAL], plan[ARC]),
-    ):
-        if not span:
-            continue
-        times, states, thrusts = craft.rows(start, span, _KICK_M_S / speed_m_s)
-        if label == "spiral":
-            turns = _turns(times, states)
-            revolutions, restarts = float(turns[-1]), restart_rows(turns, _REVOLUTIONS_A_PIECE + 0.1)
-        else:
-            restarts = restart_rows(times, orbit.period / 2)
-        masses = None if mass_kg is None else mass_kg * states[:, MASS]
-        barycentric = states[:, :6] + craft.origin
-        legs.append(Leg(begin + times, barycentric, thrusts, masses_kg=masses, label=label, restarts=restarts))
+    start, kick = route.starts(plan[None])[0], _KICK_M_S / speed_m_s
+    if not plan[SPIRAL]:
+        legs = []
+    elif route.qlaw:
+        legs = route.qlaw.legs(start, plan[AXIS])
+    else:
+        times, states, thrusts = craft.rows(start, plan[SPIRAL], kick)
+        restarts = restart_rows(_turns(times, states), _REVOLUTIONS_A_PIECE + 0.1)
+        legs = [Leg(times, states[:, :6], thrusts, masses_kg=states[:, MASS], label="spiral", restarts=restarts)]
+    revolutions = sum(float(_turns(leg.times, leg.states)[-1]) for leg in legs)
+    times, states, thrusts = craft.rows(route.arc_starts(plan[None])[0], plan[ARC], kick)
+    options: dict[str, Any] = {"label": "optimal arc", "restarts": restart_rows(times, orbit.period / 2)}
+    legs.append(Leg(plan[SPIRAL] + times, states[:, :6], thrusts, masses_kg=states[:, MASS], **options))
+    for number, leg in enumerate(legs):  # so far they are from the body that is left, with the mass as a share
+        masses = None if mass_kg is None or leg.masses_kg is None else mass_kg * leg.masses_kg
+        legs[number] = replace(leg, states=leg.states + craft.origin, masses_kg=masses)
     end, arrival = legs[-1].times[-1], legs[-1].states[-1]
     onward = coast(model, arrival, (end, end + orbit.period), label="orbit", piece=0.5 * orbit.period)
     if mass_kg is not None:
@@ -99,7 +117,7 @@ def assemble(route: SpiralRoute, plan: Floats, mass_kg: float | None, settled: b
         orbit,
         flight_time_days=float(end * days),
         spiral_days=float(plan[SPIRAL] * days),
-        spiral_revolutions=revolutions,
+        spiral_revolutions=float(revolutions),
         delta_v_m_s=speed_m_s * pushed,
         propellant_kg=float((mass_kg or 0) * (1 - states[-1, MASS])),
         node_deg=math.degrees(plan[NODE] % math.tau),

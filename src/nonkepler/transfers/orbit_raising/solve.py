@@ -4,19 +4,17 @@ import math
 import reprlib
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from nonkepler._kernels import qlaw
 from nonkepler.core import checks
 from nonkepler.core.bodies import body_states
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S, EARTH_J2, EARTH_J2_RADIUS_KM, RADIUS_KM, STANDARD_GRAVITY_M_S2
 from nonkepler.core.errors import ConvergenceError, InputError
 from nonkepler.core.time import et
-from nonkepler.core.trajectory import Leg, Trajectory, restart_rows
+from nonkepler.core.trajectory import Trajectory
 from nonkepler.dynamics import requests
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.dynamics.ephemeris_window import POLE_RA_RATE, POLE_TILT_RATE
@@ -24,12 +22,11 @@ from nonkepler.dynamics.equator import equator_axes
 from nonkepler.dynamics.kepler import Elements
 from nonkepler.dynamics.model import Model
 from nonkepler.dynamics.solution import Solution
-from nonkepler.dynamics.thrust_rows import refine_rows
 from nonkepler.dynamics.two_body import TwoBody
+from nonkepler.transfers.low_thrust.feedback import LOG_MASS, LOG_STATE, Controller, Ending
 from nonkepler.transfers.low_thrust.solve import SpiralStart, Thruster
 
-_LABELS = ("thrust", "coast", "eclipse")
-_MOST_STEPS = 400_000
+_FINAL_EFFECTIVITY = 0.6
 
 
 @dataclass(frozen=True)
@@ -44,6 +41,11 @@ class FinalOrbit:
         To the body's equator. By default it is free, and the thrust does not try to change it.
     tolerance_km, tolerance_deg
         How near the two altitudes and the inclination must come.
+
+    Examples
+    --------
+    >>> FinalOrbit(35_786, inclination_deg=0).tolerance_km
+    10.0
     """
 
     altitude_km: float
@@ -176,37 +178,38 @@ def raise_orbit(
     longest = DAY_S * checks.number("max_flight_time_days", max_flight_time_days, above=0, at_most=20_000)
     first = _apsides(frame.radius, start.periapsis_altitude_km, start.apoapsis_altitude_km)
     last = _apsides(frame.radius, target.altitude_km, target.apoapsis_altitude_km)
-    plan = {
-        "mu": model.all_bodies[0].gm,
-        "radius": frame.radius,
-        "oblateness": j2 * EARTH_J2 * EARTH_J2_RADIUS_KM**2,
-        "force": spacecraft.max_thrust_n / 1000,
-        "exhaust": spacecraft.isp_s * STANDARD_GRAVITY_M_S2 / 1000,
-        "least_mass": max(spacecraft.mass_kg - (spacecraft.propellant_kg or math.inf), 0.01 * spacecraft.mass_kg),
-        "target": [last[0] / (1 - last[1]), last[1], math.radians(target.inclination_deg or 0)],
-        "weights": (shares * [1, 1, target.inclination_deg is not None]).tolist(),
-        "tolerances": [
-            target.tolerance_km,
-            4 if target.inclination_deg is None else math.radians(target.tolerance_deg),
-        ],
-        "lowest": (frame.radius + min(first[0], last[0])) / 2,
-        "effectivity": checks.number("min_effectivity", min_effectivity, above=-1e-300, at_most=0.95),
-        "pole": frame.pole.tolist(),
-        "sun_radius": 0.0 if thrust_in_eclipse else RADIUS_KM["sun"],
-        "spacing": DAY_S,
-    }
     epochs = t0 + DAY_S * np.arange(longest // DAY_S + 2)
     sun = np.zeros((len(epochs), 6)) if thrust_in_eclipse else body_states("sun", epochs, center=start.body)
     turn, tilt = POLE_RA_RATE * epochs, POLE_TILT_RATE * epochs
-    sky = np.column_stack([sun, np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), np.cos(tilt)])
+    law = Controller(
+        mu=model.all_bodies[0].gm,
+        radius=frame.radius,
+        oblateness=j2 * EARTH_J2 * EARTH_J2_RADIUS_KM**2,
+        force=spacecraft.max_thrust_n / 1000,
+        exhaust=spacecraft.isp_s * STANDARD_GRAVITY_M_S2 / 1000,
+        least_mass=max(spacecraft.mass_kg - (spacecraft.propellant_kg or math.inf), 0.01 * spacecraft.mass_kg),
+        target=(last[0] / (1 - last[1]), last[1], math.radians(target.inclination_deg or 0)),
+        weights=(shares[0], shares[1], shares[2] * (target.inclination_deg is not None)),
+        tolerances=(
+            target.tolerance_km,
+            math.inf if target.inclination_deg is None else math.radians(target.tolerance_deg),
+        ),
+        lowest=(frame.radius + min(first[0], last[0])) / 2,
+        effectivity=checks.number("min_effectivity", min_effectivity, above=-1e-300, at_most=0.95),
+        final_effectivity=_FINAL_EFFECTIVITY,
+        instant=0.01,
+        pole=tuple(frame.pole),
+        sun_radius=0.0 if thrust_in_eclipse else RADIUS_KM["sun"],
+        spacing=DAY_S,
+        sky=np.column_stack([sun, np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), np.cos(tilt)]),
+    )
     angles = start.inclination_deg, start.node_deg or 0, start.periapsis_argument_deg, start.true_anomaly_deg or 0
-    state = Elements(*first, *np.radians(angles)).state(mu=plan["mu"]).reshape(2, 3) @ equator_axes(frame.pole)
-    log = np.empty((_MOST_STEPS, 9))
-    ending, count = qlaw.fly(plan, sky, np.append(state, spacecraft.mass_kg), longest, log)
-    if count == 1 and ending == qlaw.Ending.ARRIVED:
+    state = Elements(*first, *np.radians(angles)).state(mu=law.mu).reshape(2, 3) @ equator_axes(frame.pole)
+    ending, log = law.fly(state, spacecraft.mass_kg, longest)
+    if len(log) == 1 and ending == Ending.ARRIVED:
         raise InputError("start is already within the target's tolerances; give another target")
-    if ending != qlaw.Ending.ARRIVED:
-        raise ConvergenceError(_why_short(qlaw.Ending(ending), plan, log[count - 1]), log[count - 1, 1:7].copy())
+    if ending != Ending.ARRIVED:
+        raise ConvergenceError(_why_short(ending, law, log[-1]), log[-1, LOG_STATE].copy())
     keys = requests.given(
         kind="orbit-raising",
         epoch=None if epoch is None else requests.date(t0),
@@ -220,15 +223,16 @@ def raise_orbit(
             for name, one in (("start", start), ("target", target), ("spacecraft", spacecraft))
         },
     )
-    trajectory, thrust_n, angle = _trajectory(plan, sky, log[:count], t0)
+    legs, thrusts, angles_flown = zip(*law.legs(log, "thrust", epoch=t0), strict=True)
+    forces = [1000 * leg.masses_kg * np.linalg.norm(thrust, axis=1) for leg, thrust in zip(legs, thrusts, strict=True)]
     return OrbitRaising(
         model=model,
-        trajectory=trajectory,
-        delta_v_m_s=1000 * plan["exhaust"] * math.log(spacecraft.mass_kg / log[count - 1, 7]),
+        trajectory=Trajectory(legs),
+        delta_v_m_s=1000 * law.exhaust * math.log(spacecraft.mass_kg / log[-1, LOG_MASS]),
         spacecraft=spacecraft,
-        final_mass_kg=float(log[count - 1, 7]),
-        revolutions=angle / math.tau,
-        thrust_n=thrust_n,
+        final_mass_kg=float(log[-1, LOG_MASS]),
+        revolutions=sum(angles_flown) / math.tau,
+        thrust_n=checks.read_only(np.concatenate(forces)),
         _request=keys,
     )
 
@@ -239,42 +243,18 @@ def _apsides(radius: float, low_km: float, high_km: float | None) -> tuple[float
     return low, (high - low) / (high + low)
 
 
-def _trajectory(plan: dict[str, Any], sky: Floats, log: Floats, epoch: float) -> tuple[Trajectory, Floats, float]:
-    """With the thrust at each row, and the whole angle flown."""
-    legs, forces, angle = [], [], 0.0
-    for first, last in pairwise([0, *np.flatnonzero(np.diff(log[:-1, 8])) + 1, len(log) - 1]):
-        steps, knots = log[first:last], log[first : last + 1, 0]
-
-        def rows_at(times: Floats, steps: Floats = steps) -> Floats:
-            times = (epoch + times) - epoch  # those that an epoch can hold
-            rows, owners = np.empty((len(times), 13)), (np.searchsorted(steps[:, 0], times, side="right") - 1).clip(0)
-            qlaw.sample(plan, sky, steps[owners], times, rows)
-            return np.column_stack([epoch + times, rows])
-
-        grid = np.interp(np.linspace(0, len(steps), max(len(knots), 5)), np.arange(len(knots)), knots)
-        rows = rows_at(grid) if steps[0, 8] else refine_rows(rows_at, grid, 2e-6 * plan["force"] / steps[0, 7])
-        states, masses, positions = rows[:, 4:10], rows[:, 10], rows[:, 4:7]
-        sines = np.linalg.norm(np.cross(positions[:-1], positions[1:]), axis=1)
-        swept = np.append(0, np.cumsum(np.arctan2(sines, np.vecdot(positions[:-1], positions[1:]))))
-        options = {"masses_kg": masses, "label": _LABELS[int(steps[0, 8])], "restarts": restart_rows(swept, math.tau)}
-        legs.append(Leg(rows[:, 0], states, rows[:, 1:4] + rows[:, 11:], **options))  # type: ignore[arg-type]
-        forces.append(1000 * masses * np.linalg.norm(rows[:, 1:4], axis=1))
-        angle += swept[-1]
-    return Trajectory(tuple(legs)), checks.read_only(np.concatenate(forces)), float(angle)
-
-
-def _why_short(ending: qlaw.Ending, plan: dict[str, Any], row: Floats) -> str:
+def _why_short(ending: Ending, law: Controller, row: Floats) -> str:
     cause = {
-        qlaw.Ending.OUT_OF_TIME: "max_flight_time_days ran out; give more time or thrust, or wider tolerances",
-        qlaw.Ending.OUT_OF_PROPELLANT: "the propellant ran out; give more, or a higher min_effectivity",
-        qlaw.Ending.STRUCK: "the spacecraft struck the surface; give a higher first orbit or other weights",
-        qlaw.Ending.ESCAPED: "the orbit became nearly parabolic; give a weaker engine or other weights",
-        qlaw.Ending.OUT_OF_ROOM: "the flight has too many revolutions; give a stronger engine or wider tolerances",
+        Ending.OUT_OF_TIME: "max_flight_time_days ran out; give more time or thrust, or wider tolerances",
+        Ending.OUT_OF_PROPELLANT: "the propellant ran out; give more, or a higher min_effectivity",
+        Ending.STRUCK: "the spacecraft struck the surface; give a higher first orbit or other weights",
+        Ending.ESCAPED: "the orbit became nearly parabolic; give a weaker engine or other weights",
+        Ending.OUT_OF_ROOM: "the flight has too many revolutions; give a stronger engine or wider tolerances",
     }[ending]
-    conic, momentum = Elements.from_state(row[1:7], mu=plan["mu"]), np.cross(row[1:4], row[4:7])
-    tilt = math.degrees(math.atan2(np.linalg.norm(np.cross(momentum, plan["pole"])), momentum @ plan["pole"]))
+    conic, momentum = Elements.from_state(row[LOG_STATE], mu=law.mu), np.cross(row[1:4], row[4:7])
+    tilt = math.degrees(math.atan2(np.linalg.norm(np.cross(momentum, law.pole)), momentum @ law.pole))
     return (
         f"the target was not reached: after {row[0] / DAY_S:.5g} days the periapsis altitude is "
-        f"{conic.periapsis - plan['radius']:,.0f} km, the eccentricity {conic.eccentricity:.4f} and the inclination "
+        f"{conic.periapsis - law.radius:,.0f} km, the eccentricity {conic.eccentricity:.4f} and the inclination "
         f"{tilt:.3f} degrees, and {cause}"
     )

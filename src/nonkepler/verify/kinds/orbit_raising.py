@@ -1,9 +1,12 @@
 """A many-revolution transfer between two orbits about one body, with J2 and with no thrust in eclipse."""
 
+import itertools
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from nonkepler.core.checks import Floats
 from nonkepler.core.constants import RADIUS_KM
 from nonkepler.verify import ends, model, propulsion, surfaces
 from nonkepler.verify.flight import Flight, date
@@ -62,23 +65,27 @@ def _target(flight: Flight, keys: Keys, body: str) -> Items:
 
 
 def _only_in_sunlight(flight: Flight, body: str) -> Items:
-    """While the engine runs, the discs of the Sun and of the body are apart."""
     if not flight.space.dated:
         raise Unmeasurable("model.frame", "one with dates", flight.record.model.get("frame"))
     epochs = np.linspace(flight.joints[0], flight.joints[-1], math.ceil(flight.days()) + 2)
-    sun, radius_km, least = (
-        Path(epochs, body_states("SUN", flight.record.model, epochs)),
-        flight.space.radius_km(body),
-        180.0,
-    )
-    for push in propulsion.pushes(flight):
+    sun = Path(epochs, body_states("SUN", flight.record.model, epochs))
+    yield from thrust_in_sunlight("thrust_in_eclipse", flight, lambda times: sun.at(times)[..., :3], [body])
 
-        def overlap_deg(times, path=push.path):  # type: ignore[no-untyped-def]
-            position = path.at(times)[..., :3]
-            light = sun.at(times)[..., :3] - position
-            discs = np.arcsin(np.minimum(radius_km / size(position), 1)) + np.arcsin(RADIUS_KM["sun"] / size(light))
-            return np.degrees(discs) - angle_deg(light, -position)
 
-        if push.rows_m_s2.any():
-            least = float(np.minimum(least, -maximum(overlap_deg, push.path.times)[1]))
-    yield at_least("thrust_in_eclipse: the Sun's least clearance of the limb under thrust (deg)", 0, least, 1e-4)
+def thrust_in_sunlight(name: str, flight: Flight, sun_km: Callable[[Floats], Floats], bodies: Iterable[str]) -> Items:
+    """While the engine runs, the discs of the Sun and of each body are apart. `sun_km` is from the model's origin."""
+    space, least = flight.space, 180.0
+    burns = [push.path for push in propulsion.pushes(flight) if push.rows_m_s2.any()]
+    for body, path in itertools.product(bodies, burns):
+
+        def overlap_deg(times: Floats, body: str = body, path: Path = path) -> Floats:
+            states = path.at(times)
+            position = space.from_body(body, times, states)[..., :3]
+            light = sun_km(times) - states[..., :3] * space.length_km
+            limb = np.arcsin(np.minimum(space.radius_km(body) / size(position), 1))
+            return np.asarray(
+                np.degrees(limb + np.arcsin(RADIUS_KM["sun"] / size(light))) - angle_deg(light, -position)
+            )
+
+        least = float(np.minimum(least, -maximum(overlap_deg, path.times)[1]))
+    yield at_least(f"{name}: the Sun's least clearance of the limb under thrust (deg)", 0, least, 1e-4)

@@ -1,14 +1,18 @@
 """Spirals out to a libration orbit, by an engine or a sail."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from nonkepler.core import bodies
+from nonkepler.core.checks import Floats
 from nonkepler.verify import ends, libration, model, propulsion, surfaces
 from nonkepler.verify.flight import Flight
+from nonkepler.verify.forces import body_states
 from nonkepler.verify.items import Items, Unmeasurable, at_most, equal
 from nonkepler.verify.keys import Keys
+from nonkepler.verify.kinds.orbit_raising import thrust_in_sunlight
 from nonkepler.verify.paths import angle_deg, size
 from nonkepler.verify.propulsion import Push
 
@@ -30,6 +34,47 @@ def low_thrust_transfer(flight: Flight) -> Items:
     if "propellant_kg" in craft:
         used_kg = mass_kg - propulsion.masses_kg(parts, mass_kg, isp_s)[-1][-1]
         yield at_most(craft.name("propellant_kg"), craft.number("propellant_kg"), used_kg)
+    if "qlaw" in flight.mission:
+        yield from _qlaw_spiral(flight, flight.mission.table("qlaw"), parts)
+
+
+def _qlaw_spiral(flight: Flight, keys: Keys, parts: list[Push]) -> Items:
+    """The spiral is all but the last two arcs."""
+    body, pair = flight.mission.table("start").text("body").lower(), list(flight.space.spheres)
+    burning = sum(push.path.duration for push in parts[:-2] if push.rows_m_s2.any())
+    yield from flight.figure("spiral_thrust_days", float(flight.space.days(burning)))
+    slack_deg = keys.number("tolerance_deg", 1.0)
+    if "inclination_deg" in keys:
+        asked = keys.number("inclination_deg")
+        measured = ends.conic(flight, body, flight.joints[-3], flight.after(-3)).inclination_deg()
+        yield equal(keys.name("inclination_deg"), asked, measured, slack_deg + 1e-6)
+        yield at_most(keys.name("tolerance_deg"), slack_deg, abs(measured - asked), 1e-6)
+    if "thrust_in_eclipse" in keys and not keys.flag("thrust_in_eclipse"):
+        shading = [name for name in pair if name != "sun"]
+        yield from thrust_in_sunlight(
+            keys.name("thrust_in_eclipse"), flight, _sun_km(flight, keys, pair, body), shading
+        )
+
+
+def _sun_km(flight: Flight, keys: Keys, pair: list[str], body: str) -> Callable[[Floats], Floats]:
+    """From the barycenter. Unless it is one of the pair, it is where `body` really sees it on their rotating axes."""
+    from scipy.interpolate import CubicSpline
+
+    space = flight.space
+    places = {name: np.array([n - flight.record.model["mu"], 0, 0]) * space.length_km for n, name in enumerate(pair)}
+    if "sun" in pair:
+        return lambda times: places["sun"]
+    times = np.linspace(flight.joints[0], flight.joints[-1], 4 + math.ceil(50 * (flight.joints[-1] - flight.joints[0])))
+    epochs = keys.epoch("epoch") + times * space.time_s
+
+    def seen(target: str, center: str) -> Floats:
+        frame = {"center": bodies.body(center).spice_name, "frame": "J2000"}
+        return body_states(bodies.body(target).spice_name, frame, epochs)
+
+    moon = seen(pair[1], pair[0])
+    x, z = (vectors / size(vectors)[:, None] for vectors in (moon[:, :3], np.cross(moon[:, :3], moon[:, 3:])))
+    sun = np.einsum("ink,nk->ni", np.array([x, np.cross(z, x), z]), seen("sun", body)[:, :3])
+    return CubicSpline(times, sun + places[body])
 
 
 def sail_transfer(flight: Flight) -> Items:
@@ -64,7 +109,7 @@ def _spiral_to_orbit(flight: Flight, parts: list[Push]) -> Items:
     if "max_flight_time_days" in keys:
         yield at_most("max_flight_time_days", keys.number("max_flight_time_days"), flight.days(0, -2))
     lowest_km = flight.nearest_km(body, slice(-1))[1] - flight.space.radius_km(body)
-    spiral_days = flight.days(0, 1) * (len(flight.arcs) > 2)
+    spiral_days = flight.days(0, -3)
     yield from flight.figures(
         {"flight_time_days": flight.days(0, -2), "lowest_altitude_km": lowest_km, "spiral_days": spiral_days}
     )
