@@ -17,6 +17,7 @@ from nonkepler.core.checks import Floats
 from nonkepler.core.errors import ConvergenceError, InputError
 from nonkepler.shapes._evaluate import Quantity, frozen
 from nonkepler.shapes._spatial import CylindricalEnds, ShapeBatch, cylindrical_ends
+from nonkepler.shapes._timed import TimedShape
 
 POLYNOMIAL = ("1", "s", "s^2")
 AXIAL = ("cos(w s)", "s^3 cos(w s)", "s^3 sin(w s)")
@@ -26,12 +27,17 @@ _FAULT = "the shape meets the z axis near t = {:.6g}"
 
 
 @dataclass(frozen=True, eq=False)
-class HodographicShape(ShapeBatch):
+class HodographicShape(ShapeBatch, TimedShape):
     """A path in three dimensions whose radial, normal and axial velocities are each a sum of functions of time.
 
     Build one, or a batch, with `from_ends`. Time runs from 0 to `duration`, and theta is the azimuth about the z
     axis. The shape can be flown wherever it keeps off that axis. Units are any consistent ones, and the arguments of
     the methods broadcast against the batch.
+
+    Attributes
+    ----------
+    mu
+        The central body's gravitational parameter.
     """
 
     _basis: Floats = field(repr=False)
@@ -119,50 +125,6 @@ class HodographicShape(ShapeBatch):
     def coefficients(self) -> Floats:
         """Of the radial, normal and axial base functions in turn, along a last axis."""
         return self._members[..., 4:]
-
-    def radius(self, t: ArrayLike) -> Floats:
-        """Distance from the center."""
-        return self._evaluate(Quantity.RADIUS, t=t)
-
-    def theta(self, t: ArrayLike) -> Floats:
-        """The azimuth from the x axis, not wrapped."""
-        return self._evaluate(Quantity.THETA, t=t)
-
-    def radial_rate(self, t: ArrayLike) -> Floats:
-        """The rate of `radius`."""
-        return self._evaluate(Quantity.RADIAL_RATE, t=t)
-
-    def angular_rate(self, t: ArrayLike) -> Floats:
-        """The rate of `theta`."""
-        return self._evaluate(Quantity.ANGULAR_RATE, t=t)
-
-    def flight_path_angle(self, t: ArrayLike) -> Floats:
-        """The velocity's angle above the local horizontal."""
-        return self._evaluate(Quantity.FLIGHT_PATH_ANGLE, t=t)
-
-    def thrust(self, t: ArrayLike) -> Floats:
-        """The size of the thrust acceleration."""
-        return self._evaluate(Quantity.THRUST, t=t)
-
-    def thrust_angle(self, t: ArrayLike) -> Floats:
-        """The thrust's direction in the xy plane, from that of rising theta toward the outward one."""
-        return self._evaluate(Quantity.THRUST_ANGLE, t=t)
-
-    def state(self, t: ArrayLike) -> Floats:
-        """Cartesian position and velocity, along a last axis of 6."""
-        return self._evaluate(Quantity.STATE, t=t)
-
-    def thrust_vector(self, t: ArrayLike) -> Floats:
-        """Cartesian thrust acceleration, along a last axis of 3."""
-        return self._evaluate(Quantity.THRUST_VECTOR, t=t)
-
-    def delta_v(self, t0: ArrayLike, t1: ArrayLike) -> Floats:
-        """The integral of the thrust's size between two times."""
-        return self._evaluate(Quantity.DELTA_V, t0=t0, t1=t1)
-
-    def peak_acceleration(self, t0: ArrayLike, t1: ArrayLike) -> Floats:
-        """The largest thrust between two times."""
-        return self._evaluate(Quantity.PEAK_ACCELERATION, t0=t0, t1=t1)
 
     def is_feasible(self, t0: ArrayLike, t1: ArrayLike) -> NDArray[np.bool_]:
         """Whether all of the path between two times can be flown."""

@@ -29,6 +29,11 @@ class SphericalShape(ShapeBatch, TangentialShape):
 
     The thrust has one part along the velocity and one normal to the orbit's plane. Build one shape, or a batch, with
     `from_ends`. Units are any consistent ones, and the arguments of the methods broadcast against the batch.
+
+    Attributes
+    ----------
+    mu
+        The central body's gravitational parameter.
     """
 
     @classmethod

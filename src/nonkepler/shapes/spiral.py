@@ -12,17 +12,18 @@ from nonkepler.core import checks
 from nonkepler.core.checks import Floats
 from nonkepler.core.errors import InputError
 from nonkepler.shapes._evaluate import Quantity, common_shape, evaluate, frozen, parameter
+from nonkepler.shapes._timed import TimedShape
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class LogSpiral:
+class LogSpiral(TimedShape):
     """The logarithmic spiral r = r0 exp(q (theta - theta0)), under thrust in a fixed ratio to gravity (Zheng 2010).
 
     The path lies in the xy plane, with theta measured from the x axis. The methods take times since the start, and
-    return
-    read-only arrays. Numeric parameters and arguments all broadcast. Units are any consistent ones, with angles in
-    radians, and "thrust" means the acceleration that the engine gives. A descending spiral reaches the center in a
-    finite time, and a later time raises `InputError`.
+    return read-only arrays. They give the radius (eq. 27), the polar angle (eq. 28), their rates (eqs. 23 and 24), and
+    the thrust's size and angle (eqs. 33 and 30). Numeric parameters and arguments all broadcast. Units are any
+    consistent ones, with angles in radians, and "thrust" means the acceleration that the engine gives. A descending
+    spiral reaches the center in a finite time, and a later time raises `InputError`.
 
     Parameters
     ----------
@@ -177,50 +178,10 @@ class LogSpiral:
         """Return the time at which the spiral is at `radius` (eq. 26). It is negative if that is before the start."""
         return self._evaluate(Quantity.FLIGHT_TIME, radius=parameter("radius", radius, positive=True))
 
-    def radius(self, t: ArrayLike) -> Floats:
-        """Return the distance from the central body (eq. 27)."""
-        return self._evaluate(Quantity.RADIUS, t=t)
-
-    def theta(self, t: ArrayLike) -> Floats:
-        """Return the polar angle, which is not wrapped (eq. 28)."""
-        return self._evaluate(Quantity.THETA, t=t)
-
     def flight_path_angle(self, t: ArrayLike) -> Floats:
         """Return the velocity's angle from the direction of rising theta (eq. 17). It is beyond pi/2 if retrograde."""
-        gamma = self._evaluate(Quantity.FLIGHT_PATH_ANGLE, t=t)
+        gamma = super().flight_path_angle(t)
         return frozen(gamma - np.copysign(np.pi, gamma)) if self.retrograde else gamma
-
-    def radial_rate(self, t: ArrayLike) -> Floats:
-        """Return the radial speed, dr/dt (eq. 23)."""
-        return self._evaluate(Quantity.RADIAL_RATE, t=t)
-
-    def angular_rate(self, t: ArrayLike) -> Floats:
-        """Return the angular rate, dtheta/dt (eq. 24)."""
-        return self._evaluate(Quantity.ANGULAR_RATE, t=t)
-
-    def thrust(self, t: ArrayLike) -> Floats:
-        """Return the size of the thrust acceleration (eq. 33, if it is tangential)."""
-        return self._evaluate(Quantity.THRUST, t=t)
-
-    def thrust_angle(self, t: ArrayLike) -> Floats:
-        """Return the thrust's angle, from the direction of rising theta toward the outward one (eq. 30)."""
-        return self._evaluate(Quantity.THRUST_ANGLE, t=t)
-
-    def state(self, t: ArrayLike) -> Floats:
-        """Return the Cartesian position and velocity, along a last axis of 6."""
-        return self._evaluate(Quantity.STATE, t=t)
-
-    def thrust_vector(self, t: ArrayLike) -> Floats:
-        """Return the Cartesian thrust acceleration, along a last axis of 3."""
-        return self._evaluate(Quantity.THRUST_VECTOR, t=t)
-
-    def delta_v(self, t0: ArrayLike, t1: ArrayLike) -> Floats:
-        """Return the delta-v between two times: the time integral of the thrust's size."""
-        return self._evaluate(Quantity.DELTA_V, t0=t0, t1=t1)
-
-    def peak_acceleration(self, t0: ArrayLike, t1: ArrayLike) -> Floats:
-        """Return the largest thrust acceleration between two times."""
-        return self._evaluate(Quantity.PEAK_ACCELERATION, t0=t0, t1=t1)
 
     def _eccentricity_vector(self) -> NDArray[np.complex128]:
         k = self.speed_ratio**2 / (1 + self.q**2)
