@@ -12,7 +12,7 @@ from nonkepler.core import checks
 from nonkepler.core.checks import Floats
 from nonkepler.core.errors import ConvergenceError, InputError
 
-_COMPONENTS = {Quantity.STATE: (6,), Quantity.THRUST_VECTOR: (3,)}
+COMPONENTS = {Quantity.STATE: (6,), Quantity.THRUST_VECTOR: (3,)}
 
 
 def frozen(values: ArrayLike) -> Floats:
@@ -49,7 +49,7 @@ def evaluate(
     shape = common_shape({"the parameters": np.broadcast(*parameters), **given})
     ends = list(given.values())
     columns = [np.broadcast_to(column, shape).reshape(-1) for column in (*parameters, ends[0], ends[-1])]
-    components = _COMPONENTS.get(quantity, ())
+    components = COMPONENTS.get(quantity, ())
     result = np.empty(shape + components)
     rows = result.reshape(-1, *components or (1,))
     status, member = kernel(quantity, rows, *columns)

@@ -21,9 +21,9 @@ ENGINE = {"mass_kg": 400, "max_thrust_n": 0.4, "isp_s": 1600}
 LUNAR = {
     "kind": "low-thrust-transfer",
     "spacecraft": ENGINE,
-    "start": {"body": "moon", "periapsis_altitude_km": 3000, "inclination_deg": 20},
+    "start": {"body": "moon", "periapsis_altitude_km": 2000, "apoapsis_altitude_km": 6000, "inclination_deg": 20},
     "orbit": {"system": "earth-moon", "point": "L1", "branch": "south", "az_km": 15_000},
-    "qlaw": {"min_effectivity": 0.3, "inclination_deg": 5, "thrust_in_eclipse": False, "epoch": "2028-01-01"},
+    "qlaw": {"min_effectivity": 0.5, "inclination_deg": 5, "thrust_in_eclipse": False, "epoch": "2028-01-01"},
 }
 SOLAR = LUNAR | {
     "start": {"body": "earth", "periapsis_altitude_km": 50_000},

@@ -215,3 +215,32 @@ def test_equinoctial_elements_agree_with_the_classical_ones():
 def test_a_request_that_cannot_be_solved_is_refused_with_its_cause(change, words):
     with pytest.raises(nk.InputError, match=words):
         nk.run({"kind": "transfer", **MISSIONS["planets"], **change})
+
+
+@pytest.mark.parametrize(
+    ("origin", "words"),
+    [
+        ({"body": "earth", "altitude_km": 500}, 'revolutions to spiral .* use the kind "low-thrust-transfer"'),
+        ({"system": "earth-moon", "point": "L1", "family": "lissajous", "ay_km": 9e3, "az_km": 3e3}, "give a periodic"),
+    ],
+)
+def test_an_end_that_the_cr3bp_solver_cannot_take_is_refused(origin, words):
+    with pytest.raises(nk.InputError, match=words):
+        nk.run({"kind": "transfer", **MISSIONS["halos"], "origin": origin})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"objective": "time",
+         "origin": {"system": "earth-moon", "point": "L2", "branch": "south", "period_days": 6.562353},
+         "destination": {"body": "moon", "altitude_km": 5000, "inclination_deg": 90},
+         "spacecraft": {"mass_kg": 500, "max_thrust_n": 1.5, "isp_s": 2000}},
+        {"flight_time_days": [10, 20], "origin": {"body": "earth", "altitude_km": 35_786, "inclination_deg": 0},
+         "destination": {"system": "earth-moon", "point": "L1", "az_km": 15_000},
+         "spacecraft": {"mass_kg": 500, "max_thrust_n": 2, "isp_s": 2000}},
+    ],
+)  # fmt: skip
+def test_an_orbit_about_either_body_is_an_end_in_the_cr3bp(keys):
+    assert nk.run({"kind": "transfer", "model": "cr3bp", **keys}).verified

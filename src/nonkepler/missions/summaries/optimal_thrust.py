@@ -72,6 +72,8 @@ def _end(name: str, keys: Mapping[str, Any]) -> Mapping[str, Any]:
     table: Mapping[str, Any] = keys[name]
     if "state" in table or "body" in table:
         return table
+    if table.get("family") == "lissajous":
+        raise InputError(f'{name}.family = "lissajous" has no low-thrust solver; give a periodic orbit, or a state')
     system = {} if "system" in table else {key: keys[key] for key in SystemKeys.model_fields if key in keys}
     orbit = _only(OrbitKeys, {**system, **table}, f"{name}.").solve()
     return {"orbit": orbit} | {key: value for key, value in table.items() if key not in OrbitKeys.model_fields}

@@ -67,6 +67,15 @@ class ConicEnd:
     def count(self) -> int:
         return 1 + int(np.isnan(self.angles).sum())
 
+    @property
+    def semi_major_axis(self) -> float:
+        return self.periapsis / (1 - self.eccentricity)
+
+    @property
+    def speed(self) -> float:
+        """That on a circle of the same energy, which is about what a slow spiral spends to escape."""
+        return math.sqrt(self.frame.gm / self.semi_major_axis)
+
     @cached_property
     def _equator(self) -> Floats:
         return equator_axes(self.frame.pole)

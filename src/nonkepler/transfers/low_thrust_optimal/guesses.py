@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from nonkepler.core.checks import Floats
+from nonkepler.transfers.low_thrust.steering import Craft
+from nonkepler.transfers.low_thrust_optimal.ends import ConicEnd
 from nonkepler.transfers.low_thrust_optimal.problem import CLOCKS, DURATION, ThrustProblem
 from nonkepler.transfers.low_thrust_optimal.shooting import Extremal
 
 _SEGMENT_RAD, _SEGMENT_TIME = 2.2, 0.2
-_KICKS = 24
+_KICKS, _MOST_SEGMENTS = 24, 400
+_TIME_REVERSAL = np.array([1, -1, 1, -1, 1, -1])
 
 
 def spread_parameters(problem: ThrustProblem, durations: tuple[float, float], count: int) -> Floats:
@@ -71,14 +74,22 @@ def patched_guesses(problem: ThrustProblem, parameters: Floats, seed: int, count
     """In the CR3BP: a coast from the start, patched to one into the end, where the two come nearest in phase space.
 
     All but one coast of each bundle leaves its end with a small impulse, so that the bundle spreads along the
-    unstable or stable manifold of an orbit that has one. The guesses patch at different shares of the flight.
-    A last one is a straight line, which keeps clear of the close passes that the coasts may have.
+    unstable or stable manifold of an orbit that has one. From an orbit about a body, the bundle is of spirals instead.
+    The guesses patch at different shares of the flight. A last one is a straight line, which keeps clear of the close
+    passes that the coasts may have.
     """
     boundary, random = problem.boundaries(parameters[None], np.zeros(2))[0], np.random.default_rng(seed)
-    duration, segments = boundary[DURATION], max(10, math.ceil(boundary[DURATION] / _SEGMENT_TIME))
+    ends, duration = (problem.origin, problem.destination), boundary[DURATION]
+    turns = [_SEGMENT_RAD * end.semi_major_axis / end.speed for end in ends if isinstance(end, ConicEnd)]
+    segments = max(
+        10, math.ceil(duration / _SEGMENT_TIME), *(min(math.ceil(duration / t), _MOST_SEGMENTS) for t in turns)
+    )
     times, bundles = np.linspace(0, duration, segments + 1), []
     reach = min(0.15 * problem.accel * duration, 0.1)
-    for state, sign in ((boundary[:6], 1), (boundary[6:12], -1)):
+    for end, state, sign in zip(ends, (boundary[:6], boundary[6:12]), (1, -1), strict=True):
+        if isinstance(end, ConicEnd):
+            bundles.append((_spirals(problem, end, state, sign * times)[:, ::sign], np.zeros(_KICKS)))
+            continue
         kicks = random.normal(size=(_KICKS, 6)) * [0, 0, 0, 1, 1, 1] * reach * np.linspace(0, 1, _KICKS)[:, None] ** 2
         flights = problem.model.propagate_many(
             state + kicks, (0, sign * duration), times=sign * times, tol=1e-8, surfaces=bool(problem.model.surfaces),
@@ -99,3 +110,18 @@ def patched_guesses(problem: ThrustProblem, parameters: Floats, seed: int, count
     nodes = np.zeros((segments, 14))
     nodes[:, :6] = np.linspace(boundary[:6], boundary[6:12], segments, endpoint=False)
     return [*guesses, Extremal(nodes, parameters, boundary)]
+
+
+def _spirals(problem: ThrustProblem, end: ConicEnd, state: Floats, times: Floats) -> Floats:
+    """Spirals out from a state, at a range of thrusts. Negative times give those that spiral in to it."""
+    bodies = problem.model.all_bodies
+    own, other = sorted(bodies, key=lambda body: body.name.casefold() != end.frame.body.casefold())
+    fields = {"gm": own.gm, "other_gm": other.gm, "other_x": 1.0 if own is bodies[0] else -1.0, "reach": 3.0}
+    fields |= {"radius": own.radius or 0.0, "other_radius": other.radius or 0.0, "guard": own.radius or 0.0}
+    mirror, spirals = _TIME_REVERSAL if times[-1] < 0 else 1, []
+    # Whatever the engine, the strongest of them leaves the body in time.
+    for push in max(problem.accel, end.speed / abs(times[-1])) * np.linspace(0.1, 1.2, _KICKS):
+        craft = Craft(**fields, push=push, flow=0.0, is_sail=False)
+        flown = craft.fly(np.append(state * mirror - craft.origin, 1)[None], np.abs(times), 1e-7)[0]
+        spirals.append((flown[:, :6] + craft.origin) * mirror)
+    return np.array(spirals)

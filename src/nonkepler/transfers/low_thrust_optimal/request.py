@@ -30,6 +30,8 @@ from nonkepler.transfers.low_thrust_optimal.problem import ThrustProblem
 
 Span = tuple[float, float]
 MOST_REVOLUTIONS = 500
+_MOST_SPIRAL_REVOLUTIONS = 20
+_CROSSING = 1.5  # in the CR3BP, about the time from a libration point to a body
 _ANGLES = ("inclination_deg", "node_deg", "periapsis_argument_deg")
 _KEYS = {
     "state": (),
@@ -259,7 +261,17 @@ def _in_canonical_units(problem: ThrustProblem) -> ThrustProblem:
 def _durations(problem: ThrustProblem) -> tuple[Span, Floats]:
     """The flight times to guess, and the windows with a finite end. Both rest on Edelbaum's estimate of the burn."""
     period, spend = math.tau, 0.3
-    if not problem.rotating:
+    spirals = [end for end in (problem.origin, problem.destination) if problem.rotating and isinstance(end, ConicEnd)]
+    if spirals:
+        period, spend = _CROSSING, sum(end.speed for end in spirals)
+        turns = sum(end.speed**2 / (4 * math.tau * problem.accel * end.semi_major_axis) for end in spirals)
+        if turns > _MOST_SPIRAL_REVOLUTIONS:
+            raise InputError(
+                f"this engine takes about {turns:,.0f} revolutions to spiral from or to that orbit, and in the CR3BP "
+                f"the solver takes at most {_MOST_SPIRAL_REVOLUTIONS}; give a higher orbit or a stronger engine, or "
+                'use the kind "low-thrust-transfer" for a long spiral out to a libration orbit'
+            )
+    elif not problem.rotating:
         elements = to_equinoctial(_typical_states(problem) / problem.scale)
         speeds = np.sqrt(np.maximum(1 - np.sum(elements[:, 1:3] ** 2, axis=1), 0.05) / elements[:, 0])
         change, period = np.diff(elements, axis=0)[0], math.tau / speeds.mean() ** 3

@@ -16,7 +16,7 @@ from nonkepler.core.workers import Workers, choose_workers
 from nonkepler.dynamics.model import Model
 from nonkepler.dynamics.solution import Solution
 from nonkepler.transfers.low_thrust.solve import Thruster
-from nonkepler.transfers.low_thrust_optimal.ends import MovingEnd, PeriodicEnd
+from nonkepler.transfers.low_thrust_optimal.ends import ConicEnd, MovingEnd, PeriodicEnd
 from nonkepler.transfers.low_thrust_optimal.flight import PontryaginCheck, fly_extremal
 from nonkepler.transfers.low_thrust_optimal.homotopy import Stage, engine_ratio
 from nonkepler.transfers.low_thrust_optimal.parameters import count_revolutions
@@ -153,7 +153,10 @@ def solve_request(request: ThrustRequest, workers: Workers) -> OptimalThrustTran
         return replace(within[0], others=tuple(within[1:]))
     if nearest is None:
         cause = "every optimum passes below a surface" if stages else "no first guess led to a flight between the ends"
-        raise ConvergenceError(f"no transfer was found: {cause}; try another flight time or count of revolutions")
+        other = "a stronger engine" if problem.rotating else "count of revolutions"
+        if problem.rotating and isinstance(problem.origin, ConicEnd):
+            other += ', or the kind "low-thrust-transfer" for a long spiral out to a libration orbit'
+        raise ConvergenceError(f"no transfer was found: {cause}; try another flight time or {other}")
     stronger = replace(craft, max_thrust_n=craft.max_thrust_n * engine_ratio(problem, nearest.law))
     days = nearest.extremal.duration * problem.time / problem.model.units.day
     asked = request._replace(keys=request.keys | {"spacecraft": request.keys["spacecraft"] | vars(stronger)})
