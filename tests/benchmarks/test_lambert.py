@@ -1,9 +1,8 @@
-"""pykep pins another heyoka, so its side runs only in an environment of its own, and is skipped elsewhere."""
-
 import numpy as np
 import pytest
 
 import nonkepler as nk
+from tests.benchmarks.peers_pykep import import_pykep
 
 
 @pytest.mark.race("A million Lambert arcs", at_least=3, goal=10)
@@ -24,6 +23,19 @@ def test_a_million_arcs(timed, side):
         return np.median(np.linalg.norm(flown[:, :3] - r1[:1000], axis=1))
 
     if side == "pykep":
-        pykep = pytest.importorskip("pykep")
+        pykep = import_pykep()
         problems = list(zip(r0.tolist(), r1.tolist(), times.tolist(), strict=True))  # lists are its quickest input
     timed(ours if side == "nonkepler" else theirs, error=median_miss, rounds=3)
+
+
+@pytest.mark.race("10,000 Lambert arcs, one call each")
+@pytest.mark.parametrize("side", ["nonkepler", "pykep"])
+def test_one_arc_at_a_time(timed, side):
+    rng = np.random.default_rng(0)
+    problems = list(zip(*rng.normal(size=(2, 10_000, 3)).tolist(), rng.uniform(1, 10, 10_000).tolist(), strict=True))
+    if side == "pykep":
+        solver = import_pykep().lambert_problem
+        timed(lambda: [solver(r0, r1, time, 1.0).v0[0] for r0, r1, time in problems], rounds=10)
+    else:
+        solver = nk.lambert
+        timed(lambda: [solver(r0, r1, time, mu=1.0).v0 for r0, r1, time in problems], rounds=10)
