@@ -36,7 +36,22 @@ _COAST_ROWS = 300
 class PlanarLeg:
     """A leg in the ecliptic that reaches its target's projection on time. Vectors are in ECLIPJ2000, with z = 0.
 
-    out_of_plane_miss_km, out_of_plane_speed_km_s: the target's z and vz at arrival, which the leg ignores.
+    Attributes
+    ----------
+    target
+        The name of the body that it meets.
+    departure_epoch, departure_state
+        The start, in ephemeris seconds, km and km/s.
+    k2, angle_rad
+        The sinusoid's winding parameter, and the angle swept about the Sun.
+    flight_days, coast_days
+        The whole duration, and the part of it with the engine off.
+    delta_v_m_s, peak_accel_mm_s2
+        The integral of the thrust acceleration, and its largest value.
+    arrival_v_inf_km_s
+        The excess velocity at the target.
+    out_of_plane_miss_km, out_of_plane_speed_km_s
+        The target's z and vz at arrival, which the leg ignores.
     """
 
     target: str
@@ -158,9 +173,32 @@ def sinusoid_legs(
     k2: tuple[float, float] = K2_RANGE,
     grid: AssistGrid | None = None,
 ) -> tuple[PlanarLeg, ...]:
-    """Every leg from a heliocentric state in ECLIPJ2000 that meets the target, the quickest first. There may be none.
+    """Find every exponential sinusoid from one heliocentric state that meets a target.
 
-    The state is projected on the ecliptic, where it must move prograde.
+    Parameters
+    ----------
+    epoch, state
+        The departure, in ephemeris seconds and in km and km/s on ECLIPJ2000 axes. The state is projected on the
+        ecliptic, where it must move prograde.
+    leg
+        The target, the range of flight times and any coast.
+    k2
+        The range of the winding parameter.
+    grid
+        An `AssistGrid`, for the steps that bracket the meetings.
+
+    Returns
+    -------
+    tuple of PlanarLeg
+        The quickest comes first. There may be none.
+
+    Examples
+    --------
+    >>> epoch = nk.et("2026-10-01")
+    >>> state = nk.body_states("earth", epoch, frame="ecliptic") * [1, 1, 1, 1.06, 1.06, 1]
+    >>> legs = nk.sinusoid_legs(epoch, state, nk.AssistLeg("Mars", (150, 900)))
+    >>> len(legs) > 0
+    True
     """
     given: Any = leg
     if not isinstance(given, AssistLeg):

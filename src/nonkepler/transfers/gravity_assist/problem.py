@@ -50,11 +50,27 @@ def _positive(owner: object, *names: str, optional: bool = False, **limits: floa
 
 @dataclass(frozen=True, eq=False)
 class AssistLeg:
-    """A leg to `target`, lasting between two numbers of days. Any but the last ends in a flyby.
+    """One leg of a gravity-assist route. Any but the last ends in a flyby.
 
-    min_altitude_km: of that flyby.
-    coast_from_au: the engine stops when the distance from the Sun first reaches this, outward or inward.
-    coast_days: it starts again after this long; by default never. Given alone, the leg begins with this coast.
+    Parameters
+    ----------
+    target
+        A body's name, or a `Target`.
+    flight_days
+        The least and the greatest duration.
+    min_altitude_km
+        The lowest altitude of the flyby that ends the leg.
+    max_revolutions
+        The most revolutions about the Sun.
+    coast_from_au
+        The engine stops when the distance from the Sun first reaches this, outward or inward.
+    coast_days
+        The engine starts again after this long, and by default never. Given alone, the leg begins with this coast.
+
+    Examples
+    --------
+    >>> nk.AssistLeg("Jupiter", (500, 1000), coast_from_au=4).min_altitude_km
+    200.0
     """
 
     target: Target | BodyLike
@@ -94,7 +110,32 @@ def gm_and_radius(body: Target) -> tuple[float, float]:
 
 @dataclass(frozen=True, eq=False)
 class AssistProblem:
-    """Legs in turn from `origin`. `launch` is the first and last epoch, and `v_inf_km_s` the range of excess speed."""
+    """A low-thrust route through a sequence of bodies, with its limits.
+
+    Parameters
+    ----------
+    origin, legs
+        The body that is left, and an `AssistLeg` for each body that follows.
+    launch, v_inf_km_s
+        The first and last epoch of the launch, and its least and greatest excess speed.
+    isp_s, max_accel_mm_s2, mass_kg
+        The specific impulse, the limit on the thrust acceleration, and the mass at launch.
+    max_arrival_v_inf_km_s, max_flight_time_days
+        Optional limits on the whole route.
+    max_flight_days
+        Another name for `max_flight_time_days`.
+    k2
+        The range of the sinusoids' winding parameter.
+    objective
+        "propellant", "arrival-speed" or "flight-time". It orders the solutions.
+
+    Examples
+    --------
+    >>> legs, launch = [nk.AssistLeg("Mars", (200, 500))], (nk.et("2026-09-01"), nk.et("2026-11-01"))
+    >>> problem = nk.AssistProblem("Earth", legs, launch=launch, v_inf_km_s=(1, 2), isp_s=3000, max_accel_mm_s2=1)
+    >>> problem.objective
+    'propellant'
+    """
 
     origin: Target | BodyLike
     legs: Sequence[AssistLeg]
@@ -167,11 +208,23 @@ class AssistProblem:
 
 @dataclass(frozen=True, kw_only=True)
 class AssistGrid:
-    """The steps of a search.
+    """The steps of a gravity-assist search.
 
-    turns: how many angles each flyby tries, evenly from the largest turn one way to the largest the other way.
-    k2_step, angle_step_rad: the grid on which each leg's meetings are bracketed, before Newton's method finds them.
-    max_launch_states: a grid with more is refused.
+    Parameters
+    ----------
+    launch_step_days, v_inf_step_km_s, direction_step_deg
+        The steps in the launch's date, excess speed and direction.
+    turns
+        How many angles each flyby tries, evenly from the largest turn one way to the largest the other way.
+    k2_step, angle_step_rad
+        The grid on which each leg's meetings are bracketed, before Newton's method finds them.
+    max_launch_states
+        A grid with more is refused.
+
+    Examples
+    --------
+    >>> nk.AssistGrid(launch_step_days=10).turns
+    41
     """
 
     launch_step_days: float = 5.0

@@ -32,10 +32,20 @@ _INTERVALS_PER_TURN = 24
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RefinedRoute(Solution):
-    """Patched conics in ECLIPJ2000, with the least propellant near `guess`.
+    """A route of patched conics in ECLIPJ2000, with the least propellant near its planar guess.
 
-    epochs: of the launch and of each leg's end.
-    settled: False if the burns' times are not quite optimal; see docs/optimal-control.md.
+    Attributes
+    ----------
+    guess, trajectory
+        The planar route that was refined, and the refined flight.
+    epochs
+        Those of the launch and of each leg's end.
+    launch_v_inf_km_s, arrival_v_inf_km_s
+        The excess velocities at the two ends.
+    leg_delta_v_m_s
+        The delta-v of each leg.
+    settled
+        False if the burns' times are not quite optimal. See docs/optimal-control.md.
     """
 
     guess: PlanarRoute = field(repr=False)
@@ -70,11 +80,35 @@ def refine_route(
     max_thrust_n: float | None = None,
     max_arrival_v_inf_km_s: float | None = None,
 ) -> RefinedRoute:
-    """The least propellant within the limits of the route's problem, steering and coasting freely.
+    """Turn a planar route into the flight of least propellant in three dimensions, steering and coasting freely.
 
-    date_freedom_days: how far the launch and each encounter may move from the route's.
-    max_thrust_n: a cap on the force, in place of the problem's cap on the acceleration.
-    max_arrival_v_inf_km_s: a limit in place of the problem's. The planar route need not keep to it.
+    Parameters
+    ----------
+    route
+        A `PlanarRoute`. The limits of its problem still hold.
+    date_freedom_days
+        How far the launch and each encounter may move from the route's.
+    max_thrust_n
+        A limit on the thrust, in place of the problem's limit on the acceleration.
+    max_arrival_v_inf_km_s
+        A limit in place of the problem's. The planar route need not keep to it.
+
+    Returns
+    -------
+    RefinedRoute
+
+    Raises
+    ------
+    ConvergenceError
+        If the optimizer finds no flight within the limits.
+
+    Examples
+    --------
+    >>> legs, launch = [nk.AssistLeg("Mars", (200, 500))], (nk.et("2026-09-01"), nk.et("2026-11-01"))
+    >>> problem = nk.AssistProblem("Earth", legs, launch=launch, v_inf_km_s=(1, 2), isp_s=3000, max_accel_mm_s2=1)
+    >>> search = nk.search_assists(problem, nk.AssistGrid(launch_step_days=30, direction_step_deg=20), polish=0)
+    >>> nk.refine_route(search.route()).propellant_percent < search.route().propellant_percent
+    True
     """
     if not isinstance(route, PlanarRoute):
         raise InputError(f"route = {route!r} is not valid; give a PlanarRoute, such as search_assists(...).route()")

@@ -121,7 +121,18 @@ def route_columns(problem: AssistProblem, tracks: Sequence[Track], routes: Route
 class PlanarRoute(Solution):
     """One solution of a search. It meets the bodies' projections on the ecliptic, so it is a guess, not a flight plan.
 
-    flybys: one for each leg but the last. A pass with no turn has an infinite altitude.
+    Attributes
+    ----------
+    problem
+        What was asked.
+    launch_v_inf_km_s
+        The excess velocity at launch.
+    legs
+        A `PlanarLeg` for each leg.
+    flybys
+        One for each leg but the last. A pass with no turn has an infinite altitude.
+    polished
+        Whether it was optimized off the grid.
     """
 
     problem: AssistProblem = field(repr=False)

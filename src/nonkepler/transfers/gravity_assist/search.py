@@ -55,13 +55,21 @@ _MOST_CHUNKS = 4096
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AssistSearch:
-    """Every solution, the best first.
+    """Every solution of a gravity-assist search, with the best first.
 
-    table: a column for each figure, a row for each solution. `polished` marks those off the grid, and `front` those
+    Attributes
+    ----------
+    problem
+        What was asked.
+    table
+        A column for each figure, and a row for each solution. `polished` marks those off the grid, and `front` those
         that no other matches in all of propellant, arrival speed and flight time.
-    departures, kept: for each leg, how many departures it tried and how many meetings were within the limits.
-    removed: for each leg, how many candidates each limit removed.
-    polish_failures: the cause, for each solution that could not be polished. It stays in the table as it was.
+    departures, kept
+        For each leg, how many departures it tried and how many meetings were within the limits.
+    removed
+        For each leg, how many candidates each limit removed.
+    polish_failures
+        The cause, for each solution that could not be polished. It stays in the table as it was.
     """
 
     problem: AssistProblem = field(repr=False)
@@ -102,9 +110,35 @@ def search_assists(
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> AssistSearch:
-    """Every planar route from the grid's launch states and flyby turns, with the best `polish` moved off the grid.
+    """Find every planar route from a grid of launch states and flyby turns.
 
-    Raises ConvergenceError if there is none, naming the limit that removed the most; its `last` holds all the counts.
+    Parameters
+    ----------
+    problem
+        The bodies and the limits.
+    grid
+        The steps of the search.
+    polish
+        How many of the best solutions are then optimized off the grid.
+    threads, executor
+        Where the search runs. The answer does not depend on them.
+
+    Returns
+    -------
+    AssistSearch
+
+    Raises
+    ------
+    ConvergenceError
+        If there is no route. It names the limit that removed the most, and its `last` holds all the counts.
+
+    Examples
+    --------
+    >>> legs, launch = [nk.AssistLeg("Mars", (200, 500))], (nk.et("2026-09-01"), nk.et("2026-11-01"))
+    >>> problem = nk.AssistProblem("Earth", legs, launch=launch, v_inf_km_s=(1, 2), isp_s=3000, max_accel_mm_s2=1)
+    >>> search = nk.search_assists(problem, nk.AssistGrid(launch_step_days=30, direction_step_deg=20), polish=0)
+    >>> search.route().legs[0].flight_days < 500
+    True
     """
     return search_on(choose_workers(threads, executor), problem, grid or AssistGrid(), polish)
 

@@ -43,7 +43,15 @@ class Track(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A body from the loaded kernels, or one on a fixed conic about the Sun. Only a flyby needs its GM and radius."""
+    """A body from the loaded kernels, or one on a fixed conic about the Sun.
+
+    Attributes
+    ----------
+    name
+        Its name in results.
+    gm_km3_s2, radius_km
+        Its gravitational parameter and radius, which only a flyby needs.
+    """
 
     name: str
     _motion: Body | Floats
