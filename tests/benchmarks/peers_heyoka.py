@@ -13,45 +13,78 @@ hy = pytest.importorskip("heyoka", reason="install the heyoka extra to race agai
 IDENTITY = np.eye(6).ravel()
 
 
+def equations(mu, stm):
+    system = heyoka_equations(mu)
+    return hy.var_ode_sys(system, hy.var_args.vars) if stm else system
+
+
 @cache
-def integrator(mu, *, stm=False, real=np.float64, compact=False):
-    """At heyoka's default tolerance, which like ours is the machine's epsilon."""
-    system = heyoka_equations(real(mu))
-    if stm:
-        system = hy.var_ode_sys(system, hy.var_args.vars)
-    return hy.taylor_adaptive(system, np.full(6, 0.5, dtype=real), fp_type=real, compact_mode=compact)
+def integrator(mu, *, stm=False, compact=False, tol=0.0):
+    """With fast_math, its quickest setting. A `tol` of 0 is its default, which like ours is the machine's epsilon."""
+    return hy.taylor_adaptive(equations(mu, stm), np.full(6, 0.5), tol=tol, compact_mode=compact, fast_math=True)
 
 
 def fly(stepper, state, end):
     """The final state, followed by the transition matrix if the integrator has one."""
-    stepper.time = stepper.state.dtype.type(0)
-    stepper.state[:6] = state
-    if stepper.dim > 6:
-        stepper.state[6:] = IDENTITY
-    stepper.propagate_until(stepper.state.dtype.type(end))
-    return stepper.state.copy()
-
-
-def exact(mu, state, end, *, stm=False):
-    """In extended precision."""
-    return fly(integrator(mu, stm=stm, real=np.longdouble, compact=True), state, end).astype(float)
+    stepper.time, own = 0.0, stepper.state
+    if len(own) > 6:
+        own[:6], own[6:] = state, IDENTITY
+    else:
+        own[:] = state
+    stepper.propagate_until(end)
+    return own.copy()
 
 
 @cache
-def batch_integrator(mu, width):
-    return hy.taylor_adaptive_batch(heyoka_equations(mu), np.full((6, width), 0.5))
+def _judge(mu, stm):
+    """It is never timed, and so has no fast_math."""
+    real = np.longdouble
+    return hy.taylor_adaptive(equations(real(mu), stm), np.full(6, real(0.5)), fp_type=real, compact_mode=True)
+
+
+def exact_grid(mu, state, times, *, stm=False):
+    """In extended precision, at times that start from 0."""
+    stepper = _judge(mu, stm)
+    stepper.time, stepper.state[:] = np.longdouble(0), np.append(state, IDENTITY if stm else [])
+    return stepper.propagate_grid(np.asarray(times, np.longdouble))[-1].astype(float)
+
+
+def exact(mu, state, end, *, stm=False):
+    return exact_grid(mu, state, [0, end], stm=stm)[-1]
+
+
+@cache
+def batch_integrator(mu, width, *, stm=False):
+    return hy.taylor_adaptive_batch(equations(mu, stm), np.full((6, width), 0.5), fast_math=True)
 
 
 def fly_batch(stepper, states, end):
-    width = stepper.batch_size
-    padded = np.vstack([states, np.tile(states[-1], (-len(states) % width, 1))])
-    finals = np.empty_like(padded)
-    for first in range(0, len(padded), width):
+    """A row for each state, as `fly` gives it."""
+    width, own = stepper.batch_size, stepper.state
+    rows = np.vstack([states, np.tile(states[-1], (-len(states) % width, 1))])
+    if len(own) > 6:
+        rows = np.hstack([rows, np.tile(IDENTITY, (len(rows), 1))])
+    for first in range(0, len(rows), width):
         stepper.set_time(0.0)
-        stepper.state[:] = padded[first : first + width].T
+        own[:] = rows[first : first + width].T
         stepper.propagate_until(end)
-        finals[first : first + width] = stepper.state.T
-    return finals[: len(states)]
+        rows[first : first + width] = own.T
+    return rows[: len(states)]
+
+
+def solar_system_flight(model, state, span, *, compact):
+    """A function that flies an ephemeris model's bodies, from their states at the start, and a massless spacecraft."""
+    center, *bodies = model.all_bodies
+    start = np.concatenate([*(model.body_states(body.name, span[0]) for body in bodies), state])
+    system = hy.model.np1body(len(bodies) + 2, masses=[body.gm for body in (center, *bodies)])
+    stepper = hy.taylor_adaptive(system, start, compact_mode=compact, fast_math=True)
+
+    def flight():
+        stepper.time, stepper.state[:] = 0.0, start
+        stepper.propagate_until(span[1] - span[0])
+        return stepper.state[-6:].copy()
+
+    return flight
 
 
 def rates(mu, states):

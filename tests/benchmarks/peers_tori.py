@@ -13,7 +13,7 @@ from tests.benchmarks.peers_heyoka import IDENTITY, hy, rates
 @cache
 def batch_integrator(mu, width):
     system = hy.var_ode_sys(heyoka_equations(mu), hy.var_args.vars)
-    return hy.taylor_adaptive_batch(system, np.full((6, width), 0.5))
+    return hy.taylor_adaptive_batch(system, np.full((6, width), 0.5), fast_math=True)
 
 
 @dataclass(frozen=True, eq=False)

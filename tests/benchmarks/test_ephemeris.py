@@ -1,7 +1,7 @@
 """A 110-day transfer past the Moon, with the Sun, the Moon and seven planets.
 
-Errors are those of the final position in km, against our own flight at machine epsilon. Our side runs at the loosest
-tolerance that is at least as accurate as SciPy's.
+Errors are those of the final position in km, against our own flight at machine epsilon. Against SciPy, our side runs at
+the loosest tolerance that is at least as accurate.
 """
 
 from functools import cache
@@ -13,7 +13,6 @@ from nonkepler.dynamics import chebyshev as tables
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from tests.solar_system import fly, halo_transfer
 
-SIDES = ["nonkepler", "SciPy DOP853 and SPICE"]
 RTOL = 1e-12
 
 
@@ -26,7 +25,27 @@ def error(end):
     return np.linalg.norm(end[:3] - exact()[:3])
 
 
-def race(timed, side, stm):
+@pytest.mark.race("A 110-day ephemeris flight", at_least=13, goal=20)
+def test_against_heyoka(raced):
+    from tests.benchmarks.peers_heyoka import solar_system_flight
+
+    model, (state, span) = EphemerisModel(), halo_transfer()
+    flights = {"nonkepler": lambda: model.propagate(state, span).final_state}
+    for side, compact in (("heyoka's `np1body`", False), ("heyoka's `np1body`, compact", True)):
+        flights[side] = solar_system_flight(model, state, span, compact=compact)
+        # Its bodies are point masses that drift from DE440, so it ends near our flight and not on it.
+        assert error(flights[side]()) < 100
+    raced(flights)
+
+
+@pytest.mark.parametrize(
+    "stm",
+    [
+        pytest.param(stm, marks=pytest.mark.race(work, at_least=100, goal=300))
+        for stm, work in enumerate(["That flight at SciPy's error", "The same, with its state transition matrix"])
+    ],
+)
+def test_against_scipy(raced, stm):
     model, (state, span) = EphemerisModel(), halo_transfer()
 
     def ours(tol):
@@ -35,27 +54,12 @@ def race(timed, side, stm):
     def theirs():
         return fly(model, state, span, rtol=RTOL, stm=stm)
 
-    if side == "nonkepler":
-        allowed = error(theirs())
-        tol = next(tol for tol in 10.0 ** -np.arange(10, 17) if error(ours(tol)) <= allowed)
-        timed(lambda: ours(tol), error=error)
-    else:
-        timed(theirs, error=error, rounds=3)
+    allowed = error(theirs())
+    tol = next(tol for tol in 10.0 ** -np.arange(10, 17) if error(ours(tol)) <= allowed)
+    raced({"nonkepler": lambda: ours(tol), "SciPy's DOP853 calling SPICE": theirs}, error=error)
 
 
-@pytest.mark.race("Ephemeris transfer", at_least=100, goal=300)
-@pytest.mark.parametrize("side", SIDES)
-def test_transfer(timed, side):
-    race(timed, side, stm=False)
-
-
-@pytest.mark.race("Ephemeris transfer, with the transition matrix", at_least=100, goal=300)
-@pytest.mark.parametrize("side", SIDES)
-def test_transition_matrix(timed, side):
-    race(timed, side, stm=True)
-
-
-@pytest.mark.race("Ephemeris transfer, first call: a new model, its tables and the flight")
+@pytest.mark.race("The first ephemeris flight of a new model, which reads its tables")
 def test_set_up(timed):
     state, span = halo_transfer()
 

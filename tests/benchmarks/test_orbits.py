@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -36,30 +37,32 @@ def our_two_level(times, states):
     return fixed.times, fixed.states, fixed.iterations
 
 
-@pytest.mark.race("Two-level, 40 patch points", at_least=3, goal=10)
-@pytest.mark.parametrize("side", SIDES)
-def test_two_level(timed, side):
+@pytest.mark.race("Two-level correction, 40 patch points", at_least=3, goal=10)
+def test_two_level(raced):
     guess = lissajous_guess(40)
     ours, theirs = our_two_level(*guess), peer.two_level(MODEL.mu, *guess)
     assert ours[2] == theirs[2]
     np.testing.assert_allclose(ours[1], theirs[1], rtol=0, atol=1e-10)
     work = {SIDES[0]: lambda: our_two_level(*guess), SIDES[1]: lambda: peer.two_level(MODEL.mu, *guess)}
-    timed(work[side], error=largest_gap)
+    raced(work, error=largest_gap)
 
 
-@pytest.mark.race("Two-level, two iterations: 400 patch points against ten times 40 (1x is linear)")
-@pytest.mark.parametrize(("side", "count"), [("nonkepler, 400", 400), ("ten times 40", 40)])
-def test_two_level_is_linear(timed, side, count):
+def two_iterations(count):
     # Equal noise on a true orbit makes the two problems equally hard.
     orbit, phases = nk.halo(MODEL, "L1", az_km=120_000), np.arange(count) / 4
     guess = phases * orbit.period, orbit.at(phases) + np.random.default_rng(0).normal(scale=1e-5, size=(count, 6))
 
-    def two_iterations():
+    def work():
         for _ in range(400 // count):
             with pytest.raises(nk.ConvergenceError, match="after 2 iterations"):
                 nk.two_level(MODEL, *guess, max_iterations=2, velocity_tol=1e-30)
 
-    timed(two_iterations)
+    return work
+
+
+@pytest.mark.race("Two iterations of it on 400 patch points")
+def test_two_level_is_linear(raced):
+    raced({"nonkepler": two_iterations(400), "Ten problems of 40": two_iterations(40)})
 
 
 def peer_halo(az):
@@ -71,19 +74,16 @@ def peer_halo(az):
 
 
 @pytest.mark.race("One halo", at_least=3)
-@pytest.mark.parametrize("side", SIDES)
-def test_halo(timed, side):
+def test_halo(raced):
     work = {
         SIDES[0]: lambda: nk.halo(MODEL, "L1", az_km=120_000),
         SIDES[1]: lambda: peer_halo(120_000 / MODEL.length_km),
     }
-    work[side]()
-    timed(work[side], error=closure)
+    raced(work, error=closure)
 
 
 @pytest.mark.race("A family of 50", at_least=3)
-@pytest.mark.parametrize("side", SIDES)
-def test_family(timed, side):
+def test_family(raced):
     first = nk.halo(MODEL, "L1", az_km=120_000)
 
     def ours():
@@ -98,23 +98,22 @@ def test_family(timed, side):
         return [branch.orbit(node) for node in range(50)]
 
     assert ours()[-1].period == pytest.approx(theirs()[-1].period, abs=1e-6)
-    timed(ours if side == SIDES[0] else theirs, error=lambda members: max(map(closure, members)))
+    raced({SIDES[0]: ours, SIDES[1]: theirs}, error=lambda members: max(map(closure, members)))
 
 
 @pytest.mark.race("A manifold of 100 arcs", at_least=2)
-@pytest.mark.parametrize("side", ["nonkepler", *(f"NumPy over heyoka, width {width}" for width in (4, 8, 16))])
-def test_manifold(timed, side):
+def test_manifold(raced):
     orbit = nk.halo(MODEL, "L1", az_km=120_000)
 
     def ours():
         return nk.manifold(orbit, "unstable", side="toward", offset=1e-6, duration=6).flights.final_states
 
-    def theirs():
-        return peer.unstable_manifold(orbit, 100, 1e-6, 6.0, int(side.split()[-1]))
-
-    work = ours if side == "nonkepler" else theirs
-    assert np.median(np.abs(work() - ours())) < 1e-7
-    timed(work, error=lambda ends: np.abs(MODEL.jacobi(ends) - orbit.jacobi).max())
+    theirs = {
+        f"NumPy over heyoka, width {width}": partial(peer.unstable_manifold, orbit, 100, 1e-6, 6.0, width)
+        for width in (4, 8, 16)
+    }
+    assert all(np.median(np.abs(work() - ours())) < 1e-7 for work in theirs.values())
+    raced({"nonkepler": ours} | theirs, error=lambda ends: np.abs(MODEL.jacobi(ends) - orbit.jacobi).max())
 
 
 @pytest.mark.race("A new process: import and a first halo", budget_s=1)

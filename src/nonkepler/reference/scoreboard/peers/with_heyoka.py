@@ -1,4 +1,4 @@
-"""`taylor_adaptive` at its default tolerance, with `var_ode_sys` for the matrix. Each system is compiled once."""
+"""`taylor_adaptive` at its default tolerance, with `fast_math`, and `var_ode_sys` for the matrix. Each compiles once."""
 
 from functools import cache
 from typing import Any
@@ -25,7 +25,8 @@ def make_adapter() -> dict[str, Any]:
     @cache
     def integrator(stm: bool) -> Any:
         system = heyoka_equations(hy.par[0])
-        return hy.taylor_adaptive(hy.var_ode_sys(system, hy.var_args.vars) if stm else system, np.ones(6))
+        system = hy.var_ode_sys(system, hy.var_args.vars) if stm else system
+        return hy.taylor_adaptive(system, np.ones(6), fast_math=True)
 
     return adapt_integrators(integrator)
 
