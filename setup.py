@@ -12,7 +12,9 @@ PACKAGE = "nonkepler._kernels"
 SUPPORT = f"{PACKAGE}._support"  # Cython's memoryview code, built once for all the modules
 CHECKED = os.environ.get("NONKEPLER_CHECKED") == "1"
 BUILD = Path("build", "checked" if CHECKED else "cython")
-VECTORIZED = {"assist", "bicircular", "cr3bp", "ephemeris", "extremal", "hodographic", "sinusoid"}
+VECTORIZED = {"assist", "bicircular", "cr3bp", "dense", "ephemeris", "extremal", "hodographic", "sinusoid"}
+# Their vectors are laid out by hand. A compiler's own would load two numbers just stored one by one, which stalls.
+STEPPERS = {"bicircular", "cr3bp", "ephemeris"}
 INCLUDES = ["ext", "ext/simd", "ext/propagation"]
 
 DIRECTIVES = {
@@ -37,7 +39,7 @@ def compiler_flags() -> list[str]:
     compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
     banner = subprocess.run(f"{compiler} --version", shell=True, capture_output=True, text=True).stdout
     if "clang" not in banner:
-        # Enough to unroll one trajectory's whole series. Unrolling its Hessian too outgrows the decoder's cache.
+        # Enough to unroll one trajectory's whole series.
         flags += ["--param=max-completely-peel-times=32", "--param=max-completely-peeled-insns=4000"]
     return flags
 
@@ -55,7 +57,12 @@ def translate(extensions: list[Extension]) -> list[Extension]:
 def sources(*, vectorized: bool) -> list[Extension]:
     flags = compiler_flags()
     return [
-        Extension(f"{PACKAGE}.{source.stem}", [str(source)], include_dirs=INCLUDES, extra_compile_args=flags)
+        Extension(
+            f"{PACKAGE}.{source.stem}",
+            [str(source)],
+            include_dirs=INCLUDES,
+            extra_compile_args=flags + ["-fno-tree-vectorize", "-fno-tree-slp-vectorize"] * (source.stem in STEPPERS),
+        )
         for source in sorted(Path("ext").rglob("*.pyx"))
         if (source.stem in VECTORIZED) == vectorized
     ]

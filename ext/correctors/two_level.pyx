@@ -8,6 +8,8 @@ normal equations are banded.
 
 import numpy as np
 
+from libc.stdlib cimport calloc
+
 include "propagation/driver.pxi"
 include "numerics/linear.pxi"
 

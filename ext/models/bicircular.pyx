@@ -40,12 +40,13 @@ cdef struct Work:
 
 cdef void prepare(Series* s) noexcept nogil:
     cdef Work* w = <Work*>s.scratch
-    choose_order(s)
+    memset(w.bodies, 0, sizeof(w.bodies))
+    choose_order(s, False)
     s.width = 1
     s.position, s.position_stride = <double*>w.position + 1, 4
     s.squared, s.squared_stride = <double*>w.squared, GROUPS * LANES
     s.bodies = <double*>w.bodies
-    s.variation = <double*>w.variation.rows
+    s.variations = &w.variation
 
 
 cdef inline void expand_sun(const Series* s, const Bicircular* c, Work* w) noexcept nogil:
@@ -61,32 +62,35 @@ cdef inline void expand_sun(const Series* s, const Bicircular* c, Work* w) noexc
         x, y = -y * (c.rate / (k + 1)), x * (c.rate / (k + 1))
 
 
-cdef inline void next_position(const Series* s, const Bicircular* c, Work* w, int k, bint first) noexcept nogil:
-    """Order k + 2 of position from order k of the equations of motion."""
-    cdef lanes gravity[3]
-    cdef lanes* offset
-    cdef double sun_x = (<double*>w.bodies[k][0])[<int>SUN], sun_y = (<double*>w.bodies[k][1])[<int>SUN]
-    cdef double indirect = c.mass / (c.distance * c.distance * c.distance), coriolis = 2.0 * (k + 1)
-    cdef quad now = w.position[k], ahead = w.position[k + 1]
-    cdef int group, i
-    for i in range(3):
+cdef inline void next_positions(const Series* s, const Bicircular* c, Work* w, Py_ssize_t k, bint first) noexcept nogil:
+    """Orders k + 2 and k + 3 of position from orders k and k + 1 of the equations of motion, for an even k."""
+    cdef lanes gravity[6]
+    cdef Group* g
+    cdef double indirect = c.mass / (c.distance * c.distance * c.distance), sun_x, sun_y, coriolis
+    cdef quad frame
+    cdef int group, i, n
+    for i in range(6):
         gravity[i] = splat(0)
     for group in range(GROUPS):
-        offset = w.groups[group].terms[k].offset
-        for i in range(3):
-            offset[i] = splat(part(now, i + 1)) - w.bodies[k][i][group]
+        g = &w.groups[group]
+        for n in range(2):
+            for i in range(3):
+                g.terms[k + n].offset[i] = splat(part(w.position[k + n], i + 1)) - w.bodies[k + n][i][group]
         if first:
             # The carry restores the digits that x loses beside a body.
-            offset[0] += splat(s.carry[0])
-            w.squared[0][group] = first_pull(&w.groups[group], load(c.gm + group * LANES), gravity)
+            g.terms[0].offset[0] += splat(s.carry[0])
+            w.squared[0][group] = first_pull(g, load(c.gm + group * LANES), gravity)
+            w.squared[1][group] = second_pull(g, gravity + 3)
         else:
-            w.squared[k][group] = next_pull(&w.groups[group], k, 1.0 / k, gravity)
-    w.position[k + 2] = make_quad(
-        0,
-        part(now, 1) + coriolis * part(ahead, 2) - (total(gravity[0]) + indirect * sun_x),
-        part(now, 2) - coriolis * part(ahead, 1) - (total(gravity[1]) + indirect * sun_y),
-        -total(gravity[2]),
-    ) * (1.0 / ((k + 1) * (k + 2)))
+            next_pulls(g, k, gravity, &w.squared[k][group], GROUPS)
+    for n in range(2):
+        sun_x, sun_y = (<double*>w.bodies[k + n][0])[<int>SUN], (<double*>w.bodies[k + n][1])[<int>SUN]
+        frame = w.position[k + n] * make_quad(0, 1, 1, 0) - make_quad(0, sun_x, sun_y, 0) * indirect
+        coriolis = FACTORS[k + n].coriolis[0]
+        w.position[k + n + 2] = (
+            (frame - totals(gravity + 3 * n)) * FACTORS[k + n].inverse
+            + pick(w.position[k + n + 1], 0, 2, 1, 0) * make_quad(0, coriolis, -coriolis, 0)
+        )
 
 
 cdef double expand_matrix(Series* s, Work* w) noexcept nogil:
@@ -102,8 +106,9 @@ cdef double expand_matrix(Series* s, Work* w) noexcept nogil:
     for k in range(s.order):
         g = gradient + 5 * k
         xx, yy, spin = total(g[0]), total(g[1]), k == 0
-        set_hessian(&w.variation.hessian[k], xx + spin, yy + spin, -xx - yy, total(g[2]), total(g[3]), total(g[4]))
-    return expand_variation(s, &w.variation, 1.0)
+        set_hessian(w.variation.hessian[k], xx + spin, yy + spin, -xx - yy, total(g[2]), total(g[3]), total(g[4]))
+    expand_variation(s, 0, True)
+    return variation_step(s, &w.variation)
 
 
 cdef void expand(Series* s) noexcept nogil:
@@ -111,13 +116,13 @@ cdef void expand(Series* s) noexcept nogil:
     cdef Work* w = <Work*>s.scratch
     cdef double scale, h
     cdef quad last
-    cdef int k
+    cdef Py_ssize_t pair
     expand_sun(s, c, w)
     w.position[0] = make_quad(0, s.state[0], s.state[1], s.state[2])
     w.position[1] = make_quad(0, s.state[3], s.state[4], s.state[5])
-    next_position(s, c, w, 0, True)
-    for k in range(1, s.order):
-        next_position(s, c, w, k, False)
+    next_positions(s, c, w, 0, True)
+    for pair in range(1, rolled(s.order // 2)):
+        next_positions(s, c, w, 2 * pair, False)
 
     scale = larger(larger(size(w.position[0]), size(w.position[1])), 1.0)
     last = w.position[s.order + 1]
@@ -132,7 +137,7 @@ cdef void advance(Series* s) noexcept nogil:
     cdef Work* w = <Work*>s.scratch
     advance_quads(s, w.position)
     if s.stm:
-        advance_variation(s, &w.variation)
+        sample_matrix(s, 0, s.h[0], s.matrix[0])
 
 
 cdef void body_state(const void* model, int body, double t, double* state) noexcept nogil:
@@ -177,5 +182,7 @@ cdef class Kernel:
             c.gm[i], c.x[i], c.moving[i] = 0, -mu, 0
         c.gm[0], c.gm[1], c.gm[SUN] = 1 - mu, mu, mass
         c.x[1], c.x[SUN], c.moving[SUN] = 1 - mu, 0, 1
-        self.stepper = Stepper(c, sizeof(Work), prepare, expand, advance, body_state, acceleration)
+        self.stepper = Stepper(
+            c, sizeof(Work), prepare, expand, advance, sample, sample_matrix, body_state, acceleration
+        )
         self.capsule = PyCapsule_New(&self.stepper, "nonkepler.Stepper", NULL)

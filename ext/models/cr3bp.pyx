@@ -19,33 +19,50 @@ include "cr3bp_lanes.pxi"
 cdef void prepare(Series* s) noexcept nogil:
     cdef QuadSeries* one = <QuadSeries*>s.scratch
     cdef LaneSeries* many = <LaneSeries*>s.scratch
-    choose_order(s)
-    if s.many and not s.stm:
+    choose_order(s, not (s.many or s.stm))
+    if s.many:
         s.width = LANES
         s.position, s.position_stride = <double*>many.position, 3 * LANES
         s.squared, s.squared_stride = <double*>many.squared, 2 * LANES
+        s.variations = many.variations
     else:
         s.width = 1
         s.position, s.position_stride = <double*>one.offset + 1, 4
         s.squared, s.squared_stride = <double*>one.squared, 4
-        s.variation = <double*>one.variation.rows
+        s.variations = &one.variation
 
 
 cdef void expand(Series* s) noexcept nogil:
-    cdef double mu = (<const double*>s.model)[0]
+    cdef double mu = (<const double*>s.model)[0], allowed
+    cdef int i
     if s.width == 1:
         expand_single(s, <QuadSeries*>s.scratch, mu)
     else:
         expand_lanes(s, <LaneSeries*>s.scratch, mu)
+    if not s.stm:
+        return
+    if s.width == 1:
+        single_gradient(<QuadSeries*>s.scratch, s.order)
+    else:
+        lanes_gradient(<LaneSeries*>s.scratch, s.order)
+    for i in range(s.width):
+        if not s.idle[i]:
+            expand_variation(s, i, True)
+            allowed = variation_step(s, <Variation*>s.variations + i)
+            if allowed < s.h[i]:
+                s.h[i] = allowed
 
 
 cdef void advance(Series* s) noexcept nogil:
-    if s.width > 1:
+    cdef int i
+    if s.width == 1:
+        advance_quads(s, (<QuadSeries*>s.scratch).offset)
+    else:
         advance_lanes(s, <LaneSeries*>s.scratch)
-        return
-    advance_quads(s, (<QuadSeries*>s.scratch).offset)
     if s.stm:
-        advance_variation(s, &(<QuadSeries*>s.scratch).variation)
+        for i in range(s.width):
+            if not s.idle[i]:
+                sample_matrix(s, i, s.h[i], s.matrix[i])
 
 
 cdef void body_state(const void* model, int body, double t, double* state) noexcept nogil:
@@ -75,6 +92,7 @@ cdef class Kernel:
     def __cinit__(self, double mu):
         self.mu = mu
         self.stepper = Stepper(
-            &self.mu, max(sizeof(QuadSeries), sizeof(LaneSeries)), prepare, expand, advance, body_state, acceleration
+            &self.mu, max(sizeof(QuadSeries), sizeof(LaneSeries)), prepare, expand, advance, sample, sample_matrix,
+            body_state, acceleration,
         )
         self.capsule = PyCapsule_New(&self.stepper, "nonkepler.Stepper", NULL)

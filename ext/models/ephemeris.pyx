@@ -37,7 +37,8 @@ cdef size_t scratch_size(int groups) noexcept nogil:
 cdef void prepare(Series* s) noexcept nogil:
     cdef Work* w = <Work*>s.scratch
     cdef int groups = (<const Ephemeris*>s.model).groups
-    choose_order(s)
+    memset(w, 0, scratch_size(groups))
+    choose_order(s, False)
     w.bodies = <lanes*>(<char*>w + (sizeof(Work) + 63) // 64 * 64)
     w.squared = w.bodies + 3 * MAX_TERMS * groups
     w.groups = <Group*>(w.squared + MAX_TERMS * groups)
@@ -45,7 +46,7 @@ cdef void prepare(Series* s) noexcept nogil:
     s.position, s.position_stride = <double*>w.position + 1, 4
     s.squared, s.squared_stride = <double*>w.squared, groups * LANES
     s.bodies = <double*>w.bodies
-    s.variation = <double*>w.variation.rows
+    s.variations = &w.variation
 
 
 cdef inline void expand_bodies(const Ephemeris* ephem, Work* w, Py_ssize_t record, double t) noexcept nogil:
@@ -66,36 +67,46 @@ cdef inline void expand_bodies(const Ephemeris* ephem, Work* w, Py_ssize_t recor
         pole_at(ephem, record, dt, w.j2.pole, w.j2.pole_rate)
 
 
-cdef inline void next_position(const Series* s, const Ephemeris* ephem, Work* w, int k, bint first) noexcept nogil:
-    """Order k + 2 of position from order k of the equations of motion."""
-    cdef lanes gravity[3]
+cdef inline void next_positions(
+    const Series* s, const Ephemeris* ephem, Work* w, Py_ssize_t k, bint first
+) noexcept nogil:
+    """Orders k + 2 and k + 3 of position from orders k and k + 1 of the equations of motion, for an even k."""
+    cdef lanes gravity[6]
     cdef double extra[3]
-    cdef double inverse = 0 if first else 1.0 / k
     cdef Group* g
     cdef quad pulled
-    cdef int groups = ephem.groups, group, i
-    for i in range(3):
+    cdef Py_ssize_t groups = ephem.groups, group
+    cdef int i, n
+    for i in range(6):
         gravity[i] = splat(0)
+    # All the offsets come first, so that one group's sums can run while another's wait.
+    for group in range(groups):
+        for n in range(2):
+            for i in range(3):
+                w.groups[group].terms[k + n].offset[i] = (
+                    splat(part(w.position[k + n], i + 1)) - w.bodies[(3 * (k + n) + i) * groups + group]
+                )
     for group in range(groups):
         g = &w.groups[group]
-        for i in range(3):
-            g.terms[k].offset[i] = splat(part(w.position[k], i + 1)) - w.bodies[(3 * k + i) * groups + group]
-            if first:
+        if first:
+            for i in range(3):
                 # The carry restores the digits that the position loses beside a body far from the center.
                 g.terms[0].offset[i] += splat(s.carry[i])
-        if first:
             w.squared[group] = first_pull(g, felt_gm(ephem, group, &w.shade), gravity)
+            w.squared[groups + group] = second_pull(g, gravity + 3)
         else:
-            w.squared[k * groups + group] = next_pull(g, k, inverse, gravity)
-    pulled = make_quad(0, total(gravity[0]), total(gravity[1]), total(gravity[2])) + w.indirect[k]
-    if ephem.oblate >= 0:
-        for i in range(3):
-            w.j2.offset[i][k] = lane(w.groups[ephem.oblate // LANES].terms[k].offset[i], ephem.oblate % LANES)
-            extra[i] = 0
-        w.j2.squared[k] = s.squared[k * s.squared_stride + ephem.oblate]
-        add_j2_acceleration(&w.j2, ephem.j2_strength, k, extra)
-        pulled -= make_quad(0, extra[0], extra[1], extra[2])
-    w.position[k + 2] = pulled * (-1.0 / ((k + 1) * (k + 2)))
+            next_pulls(g, k, gravity, &w.squared[k * groups + group], groups)
+    for n in range(2):
+        pulled = totals(gravity + 3 * n) + w.indirect[k + n]
+        if ephem.oblate >= 0:
+            g = &w.groups[ephem.oblate // LANES]
+            for i in range(3):
+                w.j2.offset[i][k + n] = lane(g.terms[k + n].offset[i], ephem.oblate % LANES)
+                extra[i] = 0
+            w.j2.squared[k + n] = s.squared[(k + n) * s.squared_stride + ephem.oblate]
+            add_j2_acceleration(&w.j2, ephem.j2_strength, k + n, extra)
+            pulled -= make_quad(0, extra[0], extra[1], extra[2])
+        w.position[k + n + 2] = pulled * -FACTORS[k + n].inverse
 
 
 cdef double expand_matrix(Series* s, const Ephemeris* ephem, Work* w, double h) noexcept nogil:
@@ -116,16 +127,13 @@ cdef double expand_matrix(Series* s, const Ephemeris* ephem, Work* w, double h) 
         add_j2_gradient(&w.j2, s.order, summed)
     for k in range(s.order):
         g = summed + 5 * k
-        set_hessian(&w.variation.hessian[k], g[0], g[1], -g[0] - g[1], g[2], g[3], g[4])
-    expand_variation(s, &w.variation, 0.0)
+        set_hessian(w.variation.hessian[k], g[0], g[1], -g[0] - g[1], g[2], g[3], g[4])
+    expand_variation(s, 0, False)
     # In km and s the columns differ in size by many orders, so each is judged against itself.
     for c in range(COLUMN_VECTORS):
-        scale, before_last, last = splat(1e-100), splat(0), splat(0)
-        for i in range(3):
-            scale = lanes_max(scale, lanes_abs(w.variation.rows[0][i][c]) * rate)
-            scale = lanes_max(scale, lanes_abs(w.variation.rows[1][i][c]))
-            before_last = lanes_max(before_last, lanes_abs(w.variation.rows[s.order][i][c]))
-            last = lanes_max(last, lanes_abs(w.variation.rows[s.order + 1][i][c]))
+        scale = lanes_max(column_sizes(w.variation.terms[0][c]) * rate, column_sizes(w.variation.terms[1][c]))
+        scale = lanes_max(scale, splat(1e-100))
+        before_last, last = column_sizes(w.variation.terms[s.order][c]), column_sizes(w.variation.terms[s.order + 1][c])
         allowed = step_length(s, scale * 64.0, before_last, last)
         h = min(h, -largest_lane(-allowed))
     return h
@@ -138,7 +146,7 @@ cdef void expand(Series* s) noexcept nogil:
     cdef double t = s.t[0], left, scale, h
     cdef Py_ssize_t record = find_record(ephem, t, backward)
     cdef quad last
-    cdef int k
+    cdef Py_ssize_t pair
     left = t - ephem.edges[record] if backward else ephem.edges[record + 1] - t
     if not (left > 0 and ephem.edges[0] <= t <= ephem.edges[ephem.records]):
         s.h[0] = -1
@@ -148,9 +156,9 @@ cdef void expand(Series* s) noexcept nogil:
     w.position[1] = make_quad(0, s.state[3], s.state[4], s.state[5])
     if ephem.sun >= 0:
         left = fmin(left, enter_shade(ephem, record, t, s.state, backward, &w.shade, <double*>&w.indirect[1] + 1))
-    next_position(s, ephem, w, 0, True)
-    for k in range(1, s.order):
-        next_position(s, ephem, w, k, False)
+    next_positions(s, ephem, w, 0, True)
+    for pair in range(1, rolled(s.order // 2)):
+        next_positions(s, ephem, w, 2 * pair, False)
 
     # At rest, errors are measured against a small part of the orbital speed.
     scale = larger(size(w.position[1]), 0.01 * sqrt(size(w.position[0]) * size(w.position[2])) + 1e-12)
@@ -167,7 +175,7 @@ cdef void advance(Series* s) noexcept nogil:
     cdef Work* w = <Work*>s.scratch
     advance_quads(s, w.position)
     if s.stm:
-        advance_variation(s, &w.variation)
+        sample_matrix(s, 0, s.h[0], s.matrix[0])
 
 
 cdef void body_state(const void* model, int body, double t, double* state) noexcept nogil:
@@ -239,6 +247,7 @@ cdef class Kernel:
             &poles[0, 0, 0], oblate, j2_strength, sun, light, &radii[0],
         )
         self.stepper = Stepper(
-            &self.ephem, scratch_size(self.ephem.groups), prepare, expand, advance, body_state, acceleration
+            &self.ephem, scratch_size(self.ephem.groups), prepare, expand, advance, sample, sample_matrix, body_state,
+            acceleration,
         )
         self.capsule = PyCapsule_New(&self.stepper, "nonkepler.Stepper", NULL)

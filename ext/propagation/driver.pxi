@@ -6,15 +6,18 @@ from cpython.exc cimport PyErr_CheckSignals, PyErr_NoMemory
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport isfinite
 from libc.stdint cimport int32_t, int64_t
-from libc.stdlib cimport calloc, free, realloc
+from libc.stdlib cimport free, malloc, realloc
 from libc.string cimport memcpy, memset
 
 from stepper cimport (
     COLLISION,
-    COLUMNS,
+    DENSE_POSITION,
+    DENSE_START,
     EVENT,
     FLYING,
     IMPACT,
+    MATRIX_PART,
+    MATRIX_SIZE,
     MAX_WIDTH,
     NOT_FINITE,
     OUT_OF_RANGE,
@@ -36,12 +39,6 @@ cdef struct Hit:
     # One occurrence of an event.
     double member, event, time
     double state[6]
-
-
-cdef enum:
-    # The columns of a row of dense output, which describes one step:
-    DENSE_START = 0         # the time at which the step starts
-    DENSE_POSITION = 1      # the first of the position's (order + 2, 3) Taylor coefficients
 
 
 cdef struct Rows:
@@ -101,11 +98,12 @@ cdef int init_propagator(
     cdef size_t header = (sizeof(Series) + 63) // 64 * 64
     memset(propagator, 0, sizeof(Propagator))
     propagator.stepper = <const Stepper*>PyCapsule_GetPointer(kernel.capsule, "nonkepler.Stepper")
-    propagator.memory = calloc(1, 64 + header + propagator.stepper.scratch_bytes)
+    propagator.memory = malloc(64 + header + propagator.stepper.scratch_bytes)
     if propagator.memory == NULL:
         raise MemoryError
     propagator.max_steps = max_steps
     propagator.series = <Series*>((<size_t>propagator.memory + 63) // 64 * 64)
+    memset(propagator.series, 0, sizeof(Series))
     propagator.series.scratch = <char*>propagator.series + header
     propagator.series.model = propagator.stepper.model
     propagator.series.tol = max(tol, DBL_EPSILON)
@@ -138,40 +136,54 @@ cdef double* append(Rows* rows, size_t count) except NULL nogil:
     return rows.data + rows.used - count
 
 
+cdef inline int matrix_row(int row) noexcept nogil:
+    """Where a row starts in a matrix as steppers hold it. Its columns lie two apart."""
+    return (2 * (row // 3) + row % 3 // 2) * MATRIX_PART + row % 3 % 2
+
+
+cdef inline void read_matrix(const double* held, double* matrix) noexcept nogil:
+    cdef int i, j
+    for i in range(6):
+        for j in range(6):
+            matrix[6 * i + j] = held[matrix_row(i) + 2 * j]
+
+
 cdef void read_lane(const Series* s, int lane, double* state, double* matrix) noexcept nogil:
     cdef int i
     for i in range(6):
         state[i] = s.state[i * s.width + lane]
-        if matrix != NULL:
-            memcpy(matrix + 6 * i, &s.matrix[i * COLUMNS], 6 * sizeof(double))
+    if matrix != NULL:
+        read_matrix(s.matrix[lane], matrix)
 
 
-cdef void take_samples(Job* job, const Series* s, Flight* flight, int lane, bint ended) noexcept nogil:
-    """Those before the end of this step; or, once the flight has ended, those at its very end."""
-    cdef double direction = s.direction[lane], h
-    cdef double* matrix = NULL
-    cdef Py_ssize_t row
-    cdef int i
-    while 0 <= flight.sample < job.time_count:
-        h = job.times[flight.sample] - s.t[lane]
-        if (h != 0) if ended else ((job.times[flight.sample] - flight.next) * direction >= 0):
-            return
-        row = flight.member * job.time_count + flight.sample
-        flight.sample += <int>direction
-        if job.sample_matrices != NULL:
-            matrix = job.sample_matrices + 36 * row
-        if ended:
-            read_lane(s, lane, job.samples + 6 * row, matrix)
-            continue
-        state_at(s, lane, h, job.samples + 6 * row)
-        if matrix != NULL:
-            for i in range(18):
-                matrix[i] = horner(s.variation + i // 6 * COLUMNS + i % 6, s.order + 2, 3 * COLUMNS, h, &matrix[18 + i])
+cdef void take_samples(const Propagator* propagator, Job* job, Flight* flight, int lane) noexcept nogil:
+    """Those before the end of this step."""
+    cdef const Series* s = propagator.series
+    cdef Py_ssize_t first = flight.sample, last = first, row = flight.member * job.time_count, i
+    cdef double held[MATRIX_SIZE]
+    if s.direction[lane] > 0:
+        while last < job.time_count and job.times[last] < flight.next:
+            last += 1
+        flight.sample = last
+    else:
+        while first >= 0 and job.times[first] > flight.next:
+            first -= 1
+        flight.sample, first, last = first, first + 1, last + 1
+    if first == last:
+        return
+    propagator.stepper.sample(s, lane, job.times + first, last - first, job.samples + 6 * (row + first))
+    if job.sample_matrices != NULL:
+        for i in range(first, last):
+            propagator.stepper.sample_matrix(s, lane, job.times[i] - s.t[lane], held)
+            read_matrix(held, job.sample_matrices + 36 * (row + i))
 
 
 cdef void finish_flight(Job* job, const Series* s, Flight* flight, int lane) noexcept nogil:
-    cdef Py_ssize_t member = flight.member
-    take_samples(job, s, flight, lane, True)
+    cdef Py_ssize_t member = flight.member, row
+    while 0 <= flight.sample < job.time_count and job.times[flight.sample] == s.t[lane]:
+        row = member * job.time_count + flight.sample
+        read_lane(s, lane, job.samples + 6 * row, job.sample_matrices + 36 * row if job.sample_matrices else NULL)
+        flight.sample += <int>s.direction[lane]
     read_lane(s, lane, job.final_states + 6 * member, job.matrices + 36 * member if job.matrices != NULL else NULL)
     job.final_times[member] = s.t[lane]
     job.status[member] = flight.outcome
@@ -198,17 +210,19 @@ cdef bint refill(Job* job, Series* s, Flight* flight, int lane, Py_ssize_t* wait
             if not isfinite(job.states[6 * member + i]):
                 flight.outcome = NOT_FINITE
         if s.stm:
-            for i in range(6 * COLUMNS):
-                s.matrix[i] = i // COLUMNS == i % COLUMNS
+            memset(s.matrix[lane], 0, MATRIX_SIZE * sizeof(double))
+            for i in range(6):
+                s.matrix[lane][matrix_row(i) + 2 * i] = 1
         for i in range(job.event_count):
             flight.signs[i], flight.seen[i] = 0, 0
         flight.sample = 0 if s.direction[lane] > 0 else job.time_count - 1
         while 0 <= flight.sample < job.time_count and (job.times[flight.sample] - s.t[lane]) * s.direction[lane] < 0:
             flight.sample += <int>s.direction[lane]
         if flight.outcome == FLYING:
+            s.idle[lane] = False
             return True
         finish_flight(job, s, flight, lane)
-    flight.member = -1
+    flight.member, s.idle[lane] = -1, True
     return False
 
 
@@ -284,7 +298,7 @@ cdef inline int plan_step(const Propagator* propagator, Job* job, Flight* flight
     if job.event_count:
         detect_events(propagator, job, flight, lane)
     if job.time_count:
-        take_samples(job, s, flight, lane, False)
+        take_samples(propagator, job, flight, lane)
     if job.dense:
         keep_polynomial(job, s)
     return 0

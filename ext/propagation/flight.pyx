@@ -1,6 +1,8 @@
-"""Propagation for any force model. dynamics/model.py checks the arguments and owns the output arrays."""
+"""Propagation for any force model. dynamics/model.py checks the arguments."""
 
 import numpy as np
+
+from cpython.buffer cimport PyBUF_FORMAT, PyBUF_SIMPLE, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 
 include "layout.pxi"
 include "driver.pxi"
@@ -13,6 +15,35 @@ OUTCOMES = dict(
 )
 HIT = layout((<Hit*>COLUMN_NUMBERS)[0])
 DENSE_START_COLUMN = DENSE_START
+
+cdef object ndarray = np.ndarray, empty = np.empty
+
+
+cdef double* numbers(array) except NULL:
+    """The data of a C-ordered array of doubles. A memoryview would take as long to make as a step takes to fly."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)
+    cdef double* data = <double*>view.buf
+    PyBuffer_Release(&view)
+    return data
+
+
+def is_state(state):
+    """Whether this is an array of six finite doubles that `propagate_one` can read as it is."""
+    cdef Py_buffer view
+    cdef bint plain
+    cdef int i
+    if type(state) is not ndarray:
+        return False
+    try:
+        PyObject_GetBuffer(state, &view, PyBUF_STRIDES | PyBUF_FORMAT)
+    except (BufferError, ValueError):
+        return False    # an array of dates, for one, has no buffer
+    plain = view.ndim == 1 and view.shape[0] == 6 and view.strides[0] == sizeof(double) and view.format[0] == b"d"
+    for i in range(6):
+        plain = plain and isfinite((<const double*>view.buf)[i])
+    PyBuffer_Release(&view)
+    return plain
 
 
 def event_table(list events):
@@ -54,37 +85,43 @@ cdef tuple run(Propagator* propagator, Job* job, const double[:, ::1] events):
 
 def propagate_one(
     kernel,
-    const double[::1] state,
+    state,
     double t0,
     double t1,
+    bint stm,
     double tol,
     int64_t max_steps,
     const double[:, ::1] events,
     const double[::1] times,
-    double[::1] final_state,
-    double[:, ::1] matrix,
     double[:, ::1] samples,
     double[:, :, ::1] sample_matrices,
     bint dense,
 ):
-    """Fly into the given arrays. Returns the last time, the outcome, its event, the steps, hits and polynomials."""
+    """Fly a C-ordered array of six doubles, and write its samples into the given arrays.
+
+    Returns the last time, state and matrix, the outcome, its event, the steps, the hits and the polynomials.
+    """
     cdef Propagator propagator
     cdef Job job
     cdef double span[2]
     cdef int32_t status = REACHED, stopped_by = -1
+    final_state, matrix = empty(6), empty((6, 6)) if stm else None
     memset(&job, 0, sizeof(Job))
     span[0], span[1] = t0, t1
-    job.members, job.states, job.spans, job.dense = 1, &state[0], span, dense
-    job.final_states, job.final_times, job.status, job.stopped_by = &final_state[0], &t1, &status, &stopped_by
-    if matrix is not None:
-        job.matrices = &matrix[0, 0]
+    job.members, job.states, job.spans, job.dense = 1, numbers(state), span, dense
+    job.final_states, job.final_times, job.status, job.stopped_by = numbers(final_state), &t1, &status, &stopped_by
+    if stm:
+        job.matrices = numbers(matrix)
     if times is not None and times.shape[0]:
         job.times, job.time_count, job.samples = &times[0], times.shape[0], &samples[0, 0]
         if sample_matrices is not None:
             job.sample_matrices = &sample_matrices[0, 0, 0]
-    init_propagator(&propagator, kernel, tol, matrix is not None, False, max_steps)
+    init_propagator(&propagator, kernel, tol, stm, False, max_steps)
     hits, polynomials = run(&propagator, &job, events)
-    return t1, status, stopped_by, job.steps, hits, polynomials
+    final_state.setflags(False)
+    if stm:
+        matrix.setflags(False)
+    return t1, final_state, matrix, status, stopped_by, job.steps, hits, polynomials
 
 
 def propagate_many(

@@ -1,49 +1,60 @@
-# What Taylor steppers share: the order, the step's length, the variational equations and the move along a series.
+# What Taylor steppers share: the order, the step's length and the move along a series.
 # Needs from the file that includes it: nothing.
+# Brings in samples.pxi and variation.pxi, which must not be included again.
 
 from libc.math cimport ceil, fabs, log, log2
+from libc.string cimport memset
 
 from lanes cimport LANES, lane, lanes, lanes_abs, lanes_max, lanes_min, load, splat, store
-from stepper cimport COLUMNS, MAX_TERMS, Series, Stepper
+from stepper cimport MAX_TERMS, Series, Stepper
 
 
 cdef extern from "taylor.h" nogil:
     ctypedef double quad
-    enum: COLUMN_VECTORS, ROW_VECTORS
     quad make_quad(double a, double b, double c, double d)
     quad pick(quad v, int a, int b, int c, int d)
+    quad pick_halves(quad v, int i, int j)
+    quad totals(const lanes* v)
     double part "lane"(quad v, int i)
     lanes rough_log2(lanes positive)
+    lanes log2_root(lanes log_numerator, lanes denominator, double power)
     lanes rough_exp2(lanes x)
+    Py_ssize_t rolled(Py_ssize_t count)
+
+    ctypedef struct Factors:
+        double inverse, half_over
+        double coriolis[2]
+    const Factors* FACTORS
 
 
-cdef struct Hessian:
-    # One order of the gradient of acceleration, arranged so that its product with a vector costs six
-    # multiplications: a_x = x * own[0] + (x + y) * xy + (x + z) * xz, so own[0] is H_xx - H_xy - H_xz.
-    double own[3]
-    double xy, xz, yz
+include "samples.pxi"
+include "variation.pxi"
 
 
-cdef struct Variation:
-    lanes rows[MAX_TERMS][3][ROW_VECTORS]
-    Hessian hessian[MAX_TERMS]
+cdef inline void choose_order(Series* s, bint waits) noexcept nogil:
+    """An even order, and what its last two terms may hold. `waits` says that latency, not arithmetic, sets the pace.
 
-
-cdef inline void choose_order(Series* s) noexcept nogil:
-    """The order of Jorba and Zou (2005), made even.
-
-    Terms fall by about e^2 each, so holding the last two to 4 tol and tol / 2 leaves out well under tol.
+    Where a step costs the square of its order, the best is that of Jorba and Zou (2005). Its terms fall by about e^2
+    each, so holding the last two to 4 tol and tol / 2 leaves out well under tol. A step also has a fixed cost, which
+    favors a higher order: the line below is fitted to the least time at equal error. Terms then fall more slowly,
+    so the last two are held tighter.
     """
-    s.order = 2 * <int>ceil(0.5 - 0.25 * log(s.tol))
-    s.allowed[0] = log2(4 * s.tol / s.order)
-    s.allowed[1] = log2(s.tol / (2.0 * (s.order + 1)))
+    cdef double digits = -log(s.tol), tol = s.tol
+    cdef int least = 2 * <int>ceil(0.5 + 0.25 * digits)
+    cdef int fitted = 2 * <int>(0.5 + 0.5 * ((9.0 if waits else 5.2) + 0.37 * digits))
+    s.order = max(least, min(fitted, 20))
+    if s.order > least:
+        tol /= 2 << (s.order - least) // 2
+    s.allowed[0] = log2(4 * tol / s.order)
+    s.allowed[1] = log2(tol / (2.0 * (s.order + 1)))
+    s.roots[0], s.roots[1] = 1.0 / (s.order - 1), 1.0 / s.order
 
 
 cdef inline lanes step_length(const Series* s, lanes scale, lanes before_last, lanes last) noexcept nogil:
     """The step that holds the velocity's error to tol * scale, from the sizes of the last two position terms."""
     cdef lanes log_scale = rough_log2(scale)
-    cdef lanes first = (log_scale + s.allowed[0] - rough_log2(before_last)) * (1.0 / (s.order - 1))
-    cdef lanes second = (log_scale + s.allowed[1] - rough_log2(last)) * (1.0 / s.order)
+    cdef lanes first = log2_root(log_scale + s.allowed[0], before_last, s.roots[0])
+    cdef lanes second = log2_root(log_scale + s.allowed[1], last, s.roots[1])
     return rough_exp2(lanes_min(first, second))
 
 
@@ -67,103 +78,28 @@ cdef inline double largest_lane(lanes v) noexcept nogil:
 cdef inline void advance_quads(Series* s, const quad* position) noexcept nogil:
     """Move one trajectory by h. Even and odd terms are summed apart, which halves the wait on each product."""
     cdef double h = s.h[0], square = h * h
-    cdef quad even = position[s.order], odd = position[s.order + 1]
-    cdef quad even_slope = make_quad(0, 0, 0, 0), odd_slope = even_slope, curve, slope, moved, gained
-    cdef int k, i
-    for k in range(s.order - 2, 0, -2):
+    cdef const quad* term = position + s.order
+    cdef quad even = term[0], odd = term[1], even_slope = make_quad(0, 0, 0, 0), odd_slope = even_slope
+    cdef Py_ssize_t _pair
+    for _pair in range(rolled(s.order // 2 - 1)):
+        term -= 2
         even_slope = even_slope * square + even
         odd_slope = odd_slope * square + odd
-        even = even * square + position[k]
-        odd = odd * square + position[k + 1]
-    curve = even + odd * h
-    slope = odd + (even_slope + odd_slope * h) * (2.0 * h)
-    moved = (position[1] + curve * h) * h
-    gained = (curve * 2.0 + slope * h) * h
+        even = even * square + term[0]
+        odd = odd * square + term[1]
+    accumulate(s, 0, (position[1] + (even + odd * h) * h) * h)
+    accumulate(s, 3, (even + (odd * (1.5 * h) + (even_slope + odd_slope * h) * square)) * (2 * h))
+
+
+cdef inline void accumulate(Series* s, int first, quad changes) noexcept nogil:
+    cdef double before, change
+    cdef int i
     for i in range(3):
-        accumulate(s, i, part(moved, i + 1))
-        accumulate(s, i + 3, part(gained, i + 1))
+        before, change = s.state[first + i], part(changes, i + 1) + s.carry[first + i]
+        s.state[first + i] = before + change
+        s.carry[first + i] = change - (s.state[first + i] - before)
 
 
-cdef inline void accumulate(Series* s, int i, double change) noexcept nogil:
-    cdef double before = s.state[i]
-    change += s.carry[i]
-    s.state[i] = before + change
-    s.carry[i] = change - (s.state[i] - before)
-
-
-cdef inline void set_hessian(
-    Hessian* h, double xx, double yy, double zz, double xy, double xz, double yz
-) noexcept nogil:
-    h.own[0] = xx - xy - xz
-    h.own[1] = yy - xy - yz
-    h.own[2] = zz - xz - yz
-    h.xy = xy
-    h.xz = xz
-    h.yz = yz
-
-
-cdef inline double expand_variation(Series* s, Variation* v, double spin) noexcept nogil:
-    """The transition matrix's series, a column per lane, in a frame that turns about z at the rate `spin`.
-
-    `v.hessian` holds every order of the acceleration's gradient, the centrifugal part included. Returns the step
-    that the matrix allows: near an equilibrium the state's own series says nothing about that.
-    """
-    cdef lanes sums[COLUMN_VECTORS][6]
-    cdef lanes x, y, z, scale = splat(0), before_last = scale, last = scale
-    cdef const Hessian* h
-    cdef double inverse, coriolis
-    cdef int k, j, c, i
-    for i in range(3):
-        for c in range(COLUMN_VECTORS):
-            v.rows[0][i][c] = load(&s.matrix[i * COLUMNS + c * LANES])
-            v.rows[1][i][c] = load(&s.matrix[(i + 3) * COLUMNS + c * LANES])
-            scale = lanes_max(scale, lanes_max(lanes_abs(v.rows[0][i][c]), lanes_abs(v.rows[1][i][c])))
-    for k in range(s.order):
-        for c in range(COLUMN_VECTORS):
-            for i in range(6):
-                sums[c][i] = splat(0)
-        for j in range(k + 1):
-            h = &v.hessian[k - j]
-            for c in range(COLUMN_VECTORS):
-                x = v.rows[j][0][c]
-                y = v.rows[j][1][c]
-                z = v.rows[j][2][c]
-                sums[c][0] += x * h.own[0]
-                sums[c][1] += y * h.own[1]
-                sums[c][2] += z * h.own[2]
-                sums[c][3] += (x + y) * h.xy
-                sums[c][4] += (x + z) * h.xz
-                sums[c][5] += (y + z) * h.yz
-        inverse = 1.0 / ((k + 1) * (k + 2))
-        coriolis = 2.0 * spin * (k + 1)
-        for c in range(COLUMN_VECTORS):
-            v.rows[k + 2][0][c] = (sums[c][0] + sums[c][3] + sums[c][4] + v.rows[k + 1][1][c] * coriolis) * inverse
-            v.rows[k + 2][1][c] = (sums[c][1] + sums[c][3] + sums[c][5] - v.rows[k + 1][0][c] * coriolis) * inverse
-            v.rows[k + 2][2][c] = (sums[c][2] + sums[c][4] + sums[c][5]) * inverse
-    for i in range(3):
-        for c in range(COLUMN_VECTORS):
-            before_last = lanes_max(before_last, lanes_abs(v.rows[s.order][i][c]))
-            last = lanes_max(last, lanes_abs(v.rows[s.order + 1][i][c]))
-    # The matrix has no compensated sum, so terms well below its rounding would gain nothing.
-    scale, before_last = splat(4 * largest_lane(scale)), splat(largest_lane(before_last))
-    return lane(step_length(s, scale, before_last, splat(largest_lane(last))), 0)
-
-
-cdef inline void advance_variation(Series* s, const Variation* v) noexcept nogil:
-    cdef lanes value[3][COLUMN_VECTORS]
-    cdef lanes slope[3][COLUMN_VECTORS]
-    cdef double h = s.h[0]
-    cdef int k, i, c
-    for i in range(3):
-        for c in range(COLUMN_VECTORS):
-            value[i][c] = v.rows[s.order + 1][i][c]
-            slope[i][c] = splat(0)
-    for k in range(s.order, -1, -1):
-        for i in range(3):
-            for c in range(COLUMN_VECTORS):
-                slope[i][c] = slope[i][c] * h + value[i][c]
-                value[i][c] = value[i][c] * h + v.rows[k][i][c]
-    for i in range(3):
-        for c in range(COLUMN_VECTORS):
-            store(&s.matrix[i * COLUMNS + c * LANES], value[i][c])
-            store(&s.matrix[(i + 3) * COLUMNS + c * LANES], slope[i][c])
+cdef void sample(const Series* s, int lane, const double* times, Py_ssize_t count, double* states) noexcept nogil:
+    cdef Polynomials step = Polynomials(s.position + lane, s.position_stride, s.width, s.order + 2, s.t[lane])
+    sample_states(&step, times, count, states)

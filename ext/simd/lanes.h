@@ -64,4 +64,45 @@ static CYTHON_INLINE lanes lanes_sqrt(lanes v) {
 }
 #endif
 
+/* A vector as LANES / 2 pairs of neighbors. A shuffle within pairs is the cheapest kind on every machine. */
+#if LANES == 2
+#define EACH_PAIR(i, j) i, j
+#elif LANES == 4
+#define EACH_PAIR(i, j) i, j, i + 2, j + 2
+#else
+#define EACH_PAIR(i, j) i, j, i + 2, j + 2, i + 4, j + 4, i + 6, j + 6
+#endif
+#if defined(__clang__)
+#define SHUFFLE_PAIRS(a, b, i, j) __builtin_shufflevector(a, b, EACH_PAIR(i, j))
+#else
+#define SHUFFLE_PAIRS(a, b, i, j) __builtin_shuffle(a, b, (lane_bits){EACH_PAIR(i, j)})
+#endif
+
+static CYTHON_INLINE lanes swapped(lanes v) { return SHUFFLE_PAIRS(v, v, 1, 0); }
+static CYTHON_INLINE lanes firsts(lanes a, lanes b) { return SHUFFLE_PAIRS(a, b, 0, LANES); }
+static CYTHON_INLINE lanes seconds(lanes a, lanes b) { return SHUFFLE_PAIRS(a, b, 1, LANES + 1); }
+
+static CYTHON_INLINE lanes load_pair(const double *p) {
+#if LANES == 8 && defined(__AVX512DQ__)
+    return _mm512_broadcast_f64x2(_mm_loadu_pd(p));
+#elif LANES == 4 && defined(__AVX2__)
+    return _mm256_broadcast_pd((const __m128d *)p);
+#elif LANES == 2
+    return load(p);
+#else
+    lanes v;
+    for (int i = 0; i < LANES; i++) v[i] = p[i & 1];
+    return v;
+#endif
+}
+
+static CYTHON_INLINE void store_pairs(double *p, intptr_t stride, lanes a, lanes b) {
+    typedef double pair __attribute__((vector_size(16), aligned(8)));
+    union { lanes whole; pair pairs[LANES / 2]; } even = {firsts(a, b)}, odd = {seconds(a, b)};
+    for (int i = 0; i < LANES / 2; i++) {
+        *(pair *)(p + 2 * i * stride) = even.pairs[i];
+        *(pair *)(p + (2 * i + 1) * stride) = odd.pairs[i];
+    }
+}
+
 #endif

@@ -20,3 +20,10 @@ cdef extern from "lanes.h" nogil:
     lanes lanes_max(lanes a, lanes b)
     lanes lanes_min(lanes a, lanes b)
     lanes lanes_sqrt(lanes v)
+
+    # A vector as pairs of neighboring lanes.
+    lanes swapped(lanes v)                  # each pair reversed
+    lanes firsts(lanes a, lanes b)          # the first of each pair of a, paired with that of b
+    lanes seconds(lanes a, lanes b)
+    lanes load_pair(const double* p)        # p[0] and p[1] in every pair
+    void store_pairs(double* p, Py_ssize_t stride, lanes a, lanes b)    # lane i of a and of b at p[i * stride]

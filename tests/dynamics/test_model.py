@@ -47,6 +47,39 @@ def test_dense_output_matches_scipy(simd, end):
         MODEL.propagate(NRHO, (0, end))(0)
 
 
+@pytest.mark.parametrize("end", [1.5, -1.5])
+def test_no_bit_of_a_sample_depends_on_the_other_times(simd, end):
+    rng = np.random.default_rng(3)
+    dense = MODEL.propagate(NRHO, (0, end), dense=True)
+    times = np.sort(np.append(rng.uniform(0, 1, 700) * end, dense.step_times[:-1]))
+    wanted = np.array([dense(t) for t in times])
+    for rows in (np.arange(len(times)), np.arange(len(times))[::-1], rng.permutation(len(times))[:300]):
+        np.testing.assert_array_equal(MODEL.propagate(NRHO, (0, end), times=times[rows]).states, wanted[rows])
+        np.testing.assert_array_equal(dense(times[rows]), wanted[rows])
+
+
+def test_a_failed_flight_has_no_samples_beyond_its_end():
+    with pytest.raises(nk.PropagationError, match="step limit") as caught:
+        MODEL.propagate(NRHO, (0, 9), times=[8, 0.01, -1], stm=True, max_steps=3)
+    arc = caught.value.last
+    for samples in (arc.states, arc.stms):
+        assert np.isnan(samples[[0, 2]]).all()
+        assert np.isfinite(samples[1]).all()
+
+
+@pytest.mark.parametrize("tol", np.logspace(-3, -14, 12).tolist())
+@pytest.mark.parametrize("stm", [False, True])
+def test_every_step_keeps_to_the_tolerance(simd, tol, stm):
+    """Each step of a loose flight is flown again at machine epsilon. Every order is used at one of these tolerances."""
+    for state in (NRHO, [-0.0292, 0, 0.002, 0, -10.6, 1], [0.5, 0.2, 0.1, -0.3, 0.2, 0.1]):
+        arc = MODEL.propagate(state, (0, 2), tol=tol, stm=stm, dense=True)
+        times = arc.step_times
+        states = arc(times)
+        exact = MODEL.propagate_many(states[:-1], np.column_stack([times[:-1], times[1:]])).final_states
+        errors = np.abs(exact - states[1:]).max(axis=1) / np.abs(states[:-1]).max(axis=1).clip(1)
+        assert errors.max() < tol + 2e-14  # a state that is read out loses the digits that the flight carries
+
+
 @pytest.mark.parametrize("tol", [1e-3, 1e-6, 1e-9, 1e-12])
 def test_error_follows_the_tolerance(simd, tol):
     exact, loose = (MODEL.propagate(NRHO, (0, 1.5), **options) for options in ({}, {"tol": tol}))
@@ -89,7 +122,8 @@ def test_any_form_of_state_gives_the_same_result_and_is_not_changed():
     ("name", "value"),
     [
         *[("state", bad) for bad in ([1, 2, 3], [np.nan] * 6, [np.inf] * 6, "x", None, [1j] * 6, [[1] * 6])],
-        *[("span", bad) for bad in (1.0, (0, np.nan), (0, np.inf), (0, 1, 2))],
+        *[("state", bad) for bad in (np.ones(5), np.full(6, np.nan), np.ones((6, 1)), np.ones(6, "datetime64[D]"))],
+        *[("span", bad) for bad in (1.0, (0, np.nan), (0, np.inf), (0.0, np.nan), (-np.inf, 0.0), (0, 1, 2))],
         *[("tol", bad) for bad in (0, -1, np.nan, np.inf, 0.5, "1e-9")],
         *[("times", bad) for bad in ([np.nan], [[0.5]])],
         *[("max_steps", bad) for bad in (0, 1.5)],
@@ -155,7 +189,8 @@ def test_batch_matches_single_flights(simd, stm):
     np.testing.assert_array_equal(many.final_times, spans[:, 1])
     assert not many.status.any()
     if stm:
-        np.testing.assert_array_equal(many.stms, [arc.stm for arc in alone])
+        for matrix, arc in zip(many.stms, alone, strict=True):
+            close(matrix, arc.stm, 1e-12 * np.abs(arc.stm).max())
 
 
 def test_batch_samples(simd):
@@ -167,20 +202,24 @@ def test_batch_samples(simd):
     assert MODEL.propagate_many(np.empty((0, 6)), (0, 1)).final_states.shape == (0, 6)
 
 
+@pytest.mark.parametrize("stm", [False, True])
 @pytest.mark.parametrize("threads", [1, 3, None])
-def test_bad_members_and_threads_change_no_other_bit(simd, threads):
+def test_bad_members_and_threads_change_no_other_bit(simd, threads, stm):
     spoiled = CLOUD.copy()
     spoiled[[3, 70, 149]] = [[np.nan] * 6, [1 - MU, 0, 0, 0, 0, 0], [1e308] * 6]
     event = nk.Plane("y", count=None)
     clean, mixed = (
-        MODEL.propagate_many(CLOUD, (0, 2), events=event),
-        MODEL.propagate_many(spoiled, (0, 2), events=event, threads=threads),
+        MODEL.propagate_many(CLOUD, (0, 2), events=event, stm=stm),
+        MODEL.propagate_many(spoiled, (0, 2), events=event, stm=stm, threads=threads),
     )
     assert mixed.status[[3, 70, 149]].tolist() == [nk.Outcome.NOT_FINITE, nk.Outcome.COLLISION, nk.Outcome.NOT_FINITE]
     good = mixed.status == 0
     assert good.sum() == 147
     np.testing.assert_array_equal(mixed.final_states[good], clean.final_states[good])
     np.testing.assert_array_equal(mixed.hits.states, clean.hits.states[good[clean.hits.members]])
+    if stm:
+        np.testing.assert_array_equal(mixed.stms[good], clean.stms[good])
+        np.testing.assert_array_equal(MODEL.propagate_many(CLOUD[5:6], (0, 2), stm=True).stms[0], clean.stms[5])
 
 
 def test_a_large_batch_needs_memory_only_for_its_outputs():

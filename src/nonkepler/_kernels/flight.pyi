@@ -1,4 +1,4 @@
-from typing import Protocol
+from typing import Protocol, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,21 +23,21 @@ HIT: _HitColumns
 DENSE_START_COLUMN: int
 
 def event_table(events: list[dict[str, float]]) -> _Floats: ...
+def is_state(state: object) -> TypeGuard[_Floats]: ...
 def propagate_one(
     kernel: Kernel,
     state: _Floats,
     t0: float,
     t1: float,
+    stm: bool,
     tol: float,
     max_steps: int,
     events: _Floats | None,
     times: _Floats | None,
-    final_state: _Floats,
-    matrix: _Floats | None,
     samples: _Floats | None,
     sample_matrices: _Floats | None,
     dense: bool,
-) -> tuple[float, int, int, int, _Floats | None, _Floats | None]: ...
+) -> tuple[float, _Floats, _Floats | None, int, int, int, _Floats | None, _Floats | None]: ...
 def propagate_many(
     kernel: Kernel,
     states: _Floats,

@@ -33,16 +33,17 @@ def compare(found: _Floats, expected: _Floats) -> str | None:
 
 
 def _fly(kernel: "Kernel") -> _Floats:
-    """One short flight with its state transition matrix, and a batch of its neighbors side by side."""
+    """One short flight with its state transition matrix and samples, and a batch of its neighbors with theirs."""
     starts = np.array([0.8, 0.1, -0.07, 0.05, 0.2, 0.1]) + 0.002 * np.arange(_MEMBERS)[:, None]
-    end, matrix, ends, times = np.zeros(6), np.zeros((6, 6)), np.zeros((_MEMBERS, 6)), np.zeros(_MEMBERS)
+    ends, times, matrices = np.zeros((_MEMBERS, 6)), np.zeros(_MEMBERS), np.zeros((_MEMBERS, 6, 6))
     status, stopped_by = np.zeros(_MEMBERS, np.int32), np.zeros(_MEMBERS, np.int32)
-    span, tol, max_steps = (0.0, 0.3), 1e-15, 100
-    flight.propagate_one(kernel, starts[0], *span, tol, max_steps, None, None, end, matrix, None, None, False)
+    span, limits = (0.0, 0.3), (1e-15, 100)
+    due, samples = np.arange(100) * 0.003, np.zeros((100, 6))
+    end, matrix = flight.propagate_one(kernel, starts[0], *span, True, *limits, None, due, samples, None, False)[1:3]
     flight.propagate_many(
-        kernel, starts, np.array([span]), tol, max_steps, None, None, ends, times, status, stopped_by, None, None, None
+        kernel, starts, np.array([span]), *limits, None, None, ends, times, status, stopped_by, matrices, None, None
     )
-    return np.concatenate([end, matrix.ravel(), ends.ravel(), times])
+    return np.concatenate([np.asarray(part) for part in (end, matrix, samples, ends, times, matrices)], axis=None)
 
 
 def _probe_cr3bp(module: ModuleType) -> _Floats:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -134,12 +135,17 @@ class CR3BP(Model):
         return "give a named system, or give CR3BP its radii_km and length_km"
 
     def _kernel(self, first: float, last: float) -> "Kernel":
-        kernel: Kernel = _kernels.cr3bp.Kernel(self.mu)
-        return kernel
+        return _stepper(self.mu, _kernels.selected)
 
     def _body_index(self, body: str) -> int:
         indices = {name: index for names in (_ROLES, self.bodies) for index, name in enumerate(names)}
         return indices[body if body in indices else checks.choice("body", body, indices)]
+
+
+@lru_cache(maxsize=16)
+def _stepper(mu: float, instruction_set: str) -> "Kernel":
+    kernel: Kernel = _kernels.cr3bp.Kernel(mu)
+    return kernel
 
 
 def collinear_distance(mu: float, point: str) -> float:

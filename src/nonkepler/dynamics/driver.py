@@ -1,9 +1,9 @@
 """The arrays that go to and from the compiled driver, for one flight or for many."""
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nonkepler._kernels import flight
 from nonkepler.core.checks import Floats, read_only
@@ -18,15 +18,14 @@ _OUTCOMES = {outcome.value: outcome for outcome in Outcome}
 _NO_TIMES, _NO_STATES = read_only(np.empty(0)), read_only(np.empty((0, 6)))
 
 
-@dataclass(frozen=True, slots=True)
-class Plan:
+class Plan(NamedTuple):
     """A flight's checked options."""
 
     stm: bool
     tol: float
     max_steps: int
-    events: tuple[Event, ...]
-    watches: Floats | None
+    events: tuple[Event, ...] = ()
+    watches: Floats | None = None
 
     @property
     def awaited(self) -> list[Event]:
@@ -34,58 +33,78 @@ class Plan:
         return [event for event in self.events if event.count and event.required]
 
 
-def fly_one(
-    kernel: "Kernel", plan: Plan, start: Floats, t0: float, t1: float, times: Floats | None, dense: bool
+def fly_sampled(
+    kernel: "Kernel", plan: Plan, start: Floats, t0: float, t1: float, times: Floats, dense: bool
 ) -> tuple[Arc, int]:
     """The arc and the event that stopped it, or the failed arc that was flown to a sample time outside it."""
-    if times is None:
-        return _fly(kernel, plan, start, t0, t1, None, None, None, dense)
-    ascending, rank = np.unique(times, return_inverse=True)
-    states = np.full((len(ascending), 6), np.nan)
-    stms = np.full((len(ascending), 6, 6), np.nan) if plan.stm else None
-    arc, stopped_by = _fly(kernel, plan, start, t0, t1, ascending, states, stms, dense)
-    if arc.outcome <= Outcome.EVENT and len(ascending):
-        first, last = sorted((t0, arc.final_time))
-        for beyond in [ascending[0]] * int(ascending[0] < first) + [ascending[-1]] * int(ascending[-1] > last):
-            plain = replace(plan, events=(), watches=None)
-            extra, _ = _fly(kernel, plain, start, t0, beyond, ascending, states, stms, False)
-            if extra.outcome != Outcome.REACHED:
-                arc, stopped_by = extra, -1
-                break
-    sampled_stms = None if stms is None else read_only(stms[rank])
-    return replace(arc, times=read_only(times.copy()), states=read_only(states[rank]), stms=sampled_stms), stopped_by
+    ascending, rank = _in_order(times)
+    states, stms = np.empty((len(times), 6)), np.empty((len(times), 6, 6)) if plan.stm else None
+    arc, stopped_by = fly_one(kernel, plan, start, t0, t1, dense, ascending, states, stms)
+    first, last = sorted((t0, arc.final_time))
+    for beyond, farthest in (
+        (slice(ascending.searchsorted(first)), 0),
+        (slice(ascending.searchsorted(last, "right"), None), -1),
+    ):
+        if len(due := ascending[beyond]):
+            rows, matrices = states[beyond], None if stms is None else stms[beyond]
+            rows.fill(np.nan)
+            if matrices is not None:
+                matrices.fill(np.nan)
+            if arc.outcome <= Outcome.EVENT:
+                plain = Plan(plan.stm, plan.tol, plan.max_steps)
+                extra, _ = fly_one(kernel, plain, start, t0, due[farthest], False, due, rows, matrices)
+                if extra.outcome != Outcome.REACHED:
+                    arc, stopped_by = extra, -1
+    if rank is not None:
+        states, stms = states.take(rank, axis=0), None if stms is None else stms.take(rank, axis=0)
+    vars(arc).update(
+        times=read_only(times.copy()), states=read_only(states), stms=None if stms is None else read_only(stms)
+    )
+    return arc, stopped_by
 
 
-def _fly(
+def _in_order(times: Floats) -> tuple[Floats, NDArray[np.intp] | None]:
+    """The times ascending, and where each of the given ones is among those; None if they were in order already."""
+    if not (times[1:] < times[:-1]).any():
+        return times, None
+    order = times.argsort(kind="stable")
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    return times[order], rank
+
+
+def fly_one(
     kernel: "Kernel",
     plan: Plan,
     start: Floats,
     t0: float,
     t1: float,
-    times: Floats | None,
-    states: Floats | None,
-    stms: Floats | None,
     dense: bool,
+    times: Floats | None = None,
+    states: Floats | None = None,
+    stms: Floats | None = None,
 ) -> tuple[Arc, int]:
-    final, stm = np.empty(6), np.empty((6, 6)) if plan.stm else None
-    end, status, stopped_by, steps, hits, polynomials = flight.propagate_one(
-        kernel, start, t0, t1, plan.tol, plan.max_steps, plan.watches, times, final, stm, states, stms, dense
+    """The arc and the event that stopped it. The samples at ascending `times` within it go to `states` and `stms`."""
+    with_stm, tol, max_steps, _, watches = plan
+    end, final, stm, status, stopped_by, steps, hits, polynomials = flight.propagate_one(
+        kernel, start, t0, t1, with_stm, tol, max_steps, watches, times, states, stms, dense
     )
+    fields = {
+        "initial_time": t0,
+        "final_time": end,
+        "final_state": final,
+        "outcome": _OUTCOMES[status],
+        "steps": steps,
+        "stm": stm,
+        "times": _NO_TIMES,
+        "states": _NO_STATES,
+        "stms": None,
+        "hits": NO_HITS if hits is None else Hits.from_rows(hits),
+        "_polynomials": polynomials,
+    }
     # A frozen dataclass sets its fields one by one, which takes longer than a short flight.
     arc = object.__new__(Arc)
-    vars(arc).update(
-        initial_time=t0,
-        final_time=end,
-        final_state=read_only(final),
-        outcome=_OUTCOMES[status],
-        steps=steps,
-        stm=None if stm is None else read_only(stm),
-        times=_NO_TIMES,
-        states=_NO_STATES,
-        stms=None,
-        hits=NO_HITS if hits is None else Hits.from_rows(hits),
-        _polynomials=polynomials,
-    )
+    object.__setattr__(arc, "__dict__", fields)
     return arc, stopped_by
 
 
@@ -97,7 +116,7 @@ def fly_many(
     final, ends = np.empty((count, 6)), np.empty(count)
     status, stopped_by = np.empty(count, np.int32), np.empty(count, np.int32)
     stms = np.empty((count, 6, 6)) if plan.stm else None
-    ascending = None if times is None else np.sort(times)
+    ascending, rank = (None, None) if times is None else _in_order(times)
     states = None if times is None else np.full((count, len(times), 6), np.nan)
 
     def fly(chunk: slice, cancel: bytearray | None) -> Floats | None:
@@ -112,8 +131,8 @@ def fly_many(
         return None
 
     found = [rows for rows in in_chunks(fly, count, threads) if rows is not None]
-    if states is not None and times is not None and (np.diff(times) < 0).any():
-        states = states[:, np.argsort(np.argsort(times))]
+    if states is not None and rank is not None:
+        states = states.take(rank, axis=1)
     return Batch(
         final_states=read_only(final),
         final_times=read_only(ends),

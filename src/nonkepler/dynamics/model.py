@@ -4,6 +4,7 @@ import reprlib
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +16,7 @@ from nonkepler.core.checks import Floats, read_only
 from nonkepler.core.errors import InputError
 from nonkepler.core.records import ModelRecord, has_dates
 from nonkepler.dynamics.arcs import Arc, Batch, Outcome, PropagationError
-from nonkepler.dynamics.driver import Plan, fly_many, fly_one
+from nonkepler.dynamics.driver import Plan, fly_many, fly_one, fly_sampled
 from nonkepler.dynamics.events import Event, Surface, listed, watch_table
 from nonkepler.dynamics.geometry import BodyFrame, ModelBody, Units
 
@@ -26,7 +27,7 @@ EPSILON = sys.float_info.epsilon
 MAX_STEPS = 10_000_000
 _NO_EVENTS = ()
 _PLAIN_NUMBERS = (float, int, np.float64)
-_PLAIN = tuple(Plan(stm, EPSILON, MAX_STEPS, (), None) for stm in (False, True))  # the defaults need no checks
+_PLAIN = tuple(Plan(stm, EPSILON, MAX_STEPS) for stm in (False, True))  # the defaults need no checks
 
 
 class Model(ABC):
@@ -193,13 +194,17 @@ class Model(ABC):
 
         Raises PropagationError if the flight ends early for any reason but an event, or misses a required event.
         """
-        start = checks.array("state", state, (6,))
+        start = state if flight.is_state(state) else checks.array("state", state, (6,))
         t0, t1 = _ends(span)
         plan = self._plan(stm, tol, max_steps, events, surfaces)
-        asked = None if times is None else checks.array("times", times, (None,))
-        covered = (t0, t1, asked.min(), asked.max()) if asked is not None and asked.size else (t0, t1)
-        arc, stopped_by = fly_one(self._kernel(min(covered), max(covered)), plan, start, t0, t1, asked, dense)
-        if arc.outcome > Outcome.EVENT or (arc.outcome == Outcome.REACHED and plan.awaited):
+        first, last = (t0, t1) if t0 < t1 else (t1, t0)
+        if times is None:
+            arc, stopped_by = fly_one(self._kernel(first, last), plan, start, t0, t1, dense)
+        else:
+            asked = checks.array("times", times, (None,))
+            kernel = self._kernel(asked.min(initial=first), asked.max(initial=last))
+            arc, stopped_by = fly_sampled(kernel, plan, start, t0, t1, asked, dense)
+        if arc.outcome > Outcome.EVENT if arc.outcome else plan.events and plan.awaited:
             raise PropagationError(self._explain(arc, plan, stopped_by), arc)
         return arc
 
@@ -247,18 +252,16 @@ class Model(ABC):
         return read_only(end - arc.stm @ start)
 
     def _plan(self, stm: bool, tol: float, max_steps: int, events: Event | Iterable[Event], surfaces: bool) -> Plan:
-        if events is _NO_EVENTS and not surfaces and tol is EPSILON and max_steps is MAX_STEPS:
-            return _PLAIN[bool(stm)]
+        if events is _NO_EVENTS and not surfaces:
+            if tol is EPSILON and max_steps is MAX_STEPS:
+                return _PLAIN[1 if stm else 0]
+            if type(tol) is float and type(max_steps) is int:
+                return _remembered_plan(bool(stm), tol, max_steps)
         watched = listed(events)
         if surfaces:
             watched += tuple(Surface(body, radius, required=False) for body, radius in self.surfaces.items())
-        return Plan(
-            stm=bool(stm),
-            tol=checks.number("tol", tol, above=0, at_most=1e-3),
-            max_steps=checks.whole("max_steps", max_steps),
-            events=watched,
-            watches=watch_table(watched, self._body_index, self.radius) if watched else None,
-        )
+        limits = _checked_plan(bool(stm), tol, max_steps)[:3]
+        return Plan(*limits, watched, watch_table(watched, self._body_index, self.radius) if watched else None)
 
     def _explain(self, arc: Arc, plan: Plan, stopped_by: int) -> str:
         when = self._instant(arc.final_time)
@@ -294,10 +297,19 @@ def require_model(model: object) -> None:
         raise InputError(f"model = {reprlib.repr(model)} is not a model; give one, such as nonkepler.EARTH_MOON")
 
 
+def _checked_plan(stm: bool, tol: float, max_steps: int) -> Plan:
+    return Plan(stm, checks.number("tol", tol, above=0, at_most=1e-3), checks.whole("max_steps", max_steps))
+
+
+_remembered_plan = lru_cache(maxsize=32)(_checked_plan)
+
+
 def _ends(span: ArrayLike) -> Sequence[float]:
     """A tuple of plain numbers skips NumPy, which takes longer to start than a short flight takes."""
     if isinstance(span, tuple) and len(span) == 2:
         t0, t1 = span
+        if type(t0) is float is type(t1) and -1e18 < t0 < 1e18 > t1 > -1e18:
+            return t0, t1
         if type(t0) in _PLAIN_NUMBERS and type(t1) in _PLAIN_NUMBERS and abs(t0) < 1e18 > abs(t1):
             return float(t0), float(t1)
     ends: list[float] = checks.array("span", span, (2,)).tolist()
