@@ -61,7 +61,7 @@ def sources(*, vectorized: bool) -> list[Extension]:
             f"{PACKAGE}.{source.stem}",
             [str(source)],
             include_dirs=INCLUDES,
-            extra_compile_args=flags + ["-fno-tree-vectorize", "-fno-tree-slp-vectorize"] * (source.stem in STEPPERS),
+            extra_compile_args=flags + ["-fno-tree-slp-vectorize"] * (source.stem in STEPPERS),
         )
         for source in sorted(Path("ext").rglob("*.pyx"))
         if (source.stem in VECTORIZED) == vectorized

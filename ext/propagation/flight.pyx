@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpython.buffer cimport PyBUF_FORMAT, PyBUF_SIMPLE, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cpython.object cimport PyObject_GenericSetAttr
 
 include "layout.pxi"
 include "driver.pxi"
@@ -16,7 +17,7 @@ OUTCOMES = dict(
 HIT = layout((<Hit*>COLUMN_NUMBERS)[0])
 DENSE_START_COLUMN = DENSE_START
 
-cdef object ndarray = np.ndarray, empty = np.empty
+cdef object ndarray = np.ndarray, empty = np.empty, new_object = object.__new__
 
 
 cdef double* numbers(array) except NULL:
@@ -44,6 +45,27 @@ def is_state(state):
         plain = plain and isfinite((<const double*>view.buf)[i])
     PyBuffer_Release(&view)
     return plain
+
+
+def plain_span(span):
+    """The ends of a tuple of two finite Python floats or integers, as floats. Any other span gives None."""
+    cdef double t0, t1
+    if type(span) is not tuple or len(<tuple>span) != 2:
+        return None
+    for end in <tuple>span:
+        if not (isinstance(end, float) or (type(end) is int and abs(end) < 1e18)):
+            return None
+    t0, t1 = <tuple>span
+    return (t0, t1) if isfinite(t0) and isfinite(t1) else None
+
+
+def new_frozen(kind, tuple names, tuple values):
+    """An instance of a frozen dataclass, whose own `__init__` takes longer than a short flight."""
+    result = new_object(kind)
+    cdef Py_ssize_t i
+    for i in range(min(len(names), len(values))):
+        PyObject_GenericSetAttr(result, names[i], values[i])
+    return result
 
 
 def event_table(list events):

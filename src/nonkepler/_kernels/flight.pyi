@@ -1,9 +1,10 @@
-from typing import Protocol, TypeGuard
+from typing import Protocol, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
+_Frozen = TypeVar("_Frozen")
 
 class Kernel(Protocol):
     @property
@@ -24,6 +25,8 @@ DENSE_START_COLUMN: int
 
 def event_table(events: list[dict[str, float]]) -> _Floats: ...
 def is_state(state: object) -> TypeGuard[_Floats]: ...
+def plain_span(span: object) -> tuple[float, float] | None: ...
+def new_frozen(kind: type[_Frozen], names: tuple[str, ...], values: tuple[object, ...]) -> _Frozen: ...
 def propagate_one(
     kernel: Kernel,
     state: _Floats,

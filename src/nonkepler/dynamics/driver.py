@@ -1,6 +1,7 @@
 """The arrays that go to and from the compiled driver, for one flight or for many."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +16,12 @@ if TYPE_CHECKING:
     from nonkepler._kernels.flight import Kernel
 
 _OUTCOMES = {outcome.value: outcome for outcome in Outcome}
+_ARC_FIELDS = tuple(field.name for field in fields(Arc))
 _NO_TIMES, _NO_STATES = read_only(np.empty(0)), read_only(np.empty((0, 6)))
 
 
-class Plan(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Plan:
     """A flight's checked options."""
 
     stm: bool
@@ -85,27 +88,12 @@ def fly_one(
     stms: Floats | None = None,
 ) -> tuple[Arc, int]:
     """The arc and the event that stopped it. The samples at ascending `times` within it go to `states` and `stms`."""
-    with_stm, tol, max_steps, _, watches = plan
-    end, final, stm, status, stopped_by, steps, hits, polynomials = flight.propagate_one(
-        kernel, start, t0, t1, with_stm, tol, max_steps, watches, times, states, stms, dense
+    end, final, stm, status, stopped_by, steps, rows, polynomials = flight.propagate_one(
+        kernel, start, t0, t1, plan.stm, plan.tol, plan.max_steps, plan.watches, times, states, stms, dense
     )
-    fields = {
-        "initial_time": t0,
-        "final_time": end,
-        "final_state": final,
-        "outcome": _OUTCOMES[status],
-        "steps": steps,
-        "stm": stm,
-        "times": _NO_TIMES,
-        "states": _NO_STATES,
-        "stms": None,
-        "hits": NO_HITS if hits is None else Hits.from_rows(hits),
-        "_polynomials": polynomials,
-    }
-    # A frozen dataclass sets its fields one by one, which takes longer than a short flight.
-    arc = object.__new__(Arc)
-    object.__setattr__(arc, "__dict__", fields)
-    return arc, stopped_by
+    hits = NO_HITS if rows is None else Hits.from_rows(rows)
+    values = t0, end, final, _OUTCOMES[status], steps, stm, _NO_TIMES, _NO_STATES, None, hits, polynomials
+    return flight.new_frozen(Arc, _ARC_FIELDS, values), stopped_by
 
 
 def fly_many(

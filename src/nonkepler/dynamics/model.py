@@ -3,7 +3,7 @@
 import reprlib
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 EPSILON = sys.float_info.epsilon
 MAX_STEPS = 10_000_000
 _NO_EVENTS = ()
-_PLAIN_NUMBERS = (float, int, np.float64)
+_LAST_SUCCESS = Outcome.EVENT
 _PLAIN = tuple(Plan(stm, EPSILON, MAX_STEPS) for stm in (False, True))  # the defaults need no checks
 
 
@@ -194,8 +194,9 @@ class Model(ABC):
 
         Raises PropagationError if the flight ends early for any reason but an event, or misses a required event.
         """
+        # NumPy takes longer to start than a short flight takes, so the common forms of argument pass it by.
         start = state if flight.is_state(state) else checks.array("state", state, (6,))
-        t0, t1 = _ends(span)
+        t0, t1 = flight.plain_span(span) or checks.array("span", span, (2,)).tolist()
         plan = self._plan(stm, tol, max_steps, events, surfaces)
         first, last = (t0, t1) if t0 < t1 else (t1, t0)
         if times is None:
@@ -204,7 +205,7 @@ class Model(ABC):
             asked = checks.array("times", times, (None,))
             kernel = self._kernel(asked.min(initial=first), asked.max(initial=last))
             arc, stopped_by = fly_sampled(kernel, plan, start, t0, t1, asked, dense)
-        if arc.outcome > Outcome.EVENT if arc.outcome else plan.events and plan.awaited:
+        if arc.outcome > _LAST_SUCCESS or (plan.events and arc.outcome == Outcome.REACHED and plan.awaited):
             raise PropagationError(self._explain(arc, plan, stopped_by), arc)
         return arc
 
@@ -260,8 +261,9 @@ class Model(ABC):
         watched = listed(events)
         if surfaces:
             watched += tuple(Surface(body, radius, required=False) for body, radius in self.surfaces.items())
-        limits = _checked_plan(bool(stm), tol, max_steps)[:3]
-        return Plan(*limits, watched, watch_table(watched, self._body_index, self.radius) if watched else None)
+        plain = _checked_plan(bool(stm), tol, max_steps)
+        watches = watch_table(watched, self._body_index, self.radius) if watched else None
+        return Plan(plain.stm, plain.tol, plain.max_steps, watched, watches)
 
     def _explain(self, arc: Arc, plan: Plan, stopped_by: int) -> str:
         when = self._instant(arc.final_time)
@@ -302,18 +304,6 @@ def _checked_plan(stm: bool, tol: float, max_steps: int) -> Plan:
 
 
 _remembered_plan = lru_cache(maxsize=32)(_checked_plan)
-
-
-def _ends(span: ArrayLike) -> Sequence[float]:
-    """A tuple of plain numbers skips NumPy, which takes longer to start than a short flight takes."""
-    if isinstance(span, tuple) and len(span) == 2:
-        t0, t1 = span
-        if type(t0) is float is type(t1) and -1e18 < t0 < 1e18 > t1 > -1e18:
-            return t0, t1
-        if type(t0) in _PLAIN_NUMBERS and type(t1) in _PLAIN_NUMBERS and abs(t0) < 1e18 > abs(t1):
-            return float(t0), float(t1)
-    ends: list[float] = checks.array("span", span, (2,)).tolist()
-    return ends
 
 
 def state_array(name: str, state: ArrayLike) -> Floats:
