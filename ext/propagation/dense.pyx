@@ -10,7 +10,7 @@ include "samples.pxi"
 
 
 def interpolate(const double[:, ::1] polynomials, bint backward, const double[::1] times):
-    """The state at each time within the flight, from one or more rows in the order flown. Any order of times will do."""
+    """The state at each time within the flight, in any order, from one or more rows in the order flown."""
     result = np.empty((times.shape[0], 6))
     cdef double[:, ::1] states = result
     cdef Polynomials p = Polynomials(NULL, 3, 1, (polynomials.shape[1] - DENSE_POSITION) // 3, 0)

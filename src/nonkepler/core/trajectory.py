@@ -20,10 +20,22 @@ def _own(owner: object, name: str, shape: tuple[int | None, ...]) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Leg:
-    """One arc of a trajectory, along which the thrust does not jump.
+    """One sampled arc of a trajectory, along which the thrust does not jump. It is in the model's units.
 
-    accelerations: all that the force model does not give, such as thrust; zeros on a coast.
-    restarts: the rows at which a re-flight starts afresh, where the arc is too unstable or long to fly whole.
+    Attributes
+    ----------
+    times : ndarray, shape (n,)
+        Two or more, strictly increasing.
+    states : ndarray, shape (n, 6)
+        The position and velocity at each time.
+    accelerations : ndarray, shape (n, 3)
+        All that the force model does not give, such as thrust. They are zero on a coast.
+    masses_kg : ndarray, shape (n,), or None
+        The spacecraft's mass, where it is modeled.
+    label : str
+        The arc's name in plots and tables.
+    restarts : tuple of int
+        The rows at which a re-flight starts afresh, where the arc is too unstable or too long to fly whole.
     """
 
     times: Floats
@@ -58,7 +70,17 @@ class Leg:
 
 @dataclass(frozen=True, eq=False)
 class Impulse:
-    """A change of velocity at one instant, in the trajectory's units."""
+    """An impulsive maneuver: a change of velocity at one instant.
+
+    Attributes
+    ----------
+    t : float
+        Its time, in the trajectory's unit.
+    dv : ndarray, shape (3,)
+        The change of velocity, on the trajectory's axes and in its units.
+    label : str
+        Its name in plots and tables.
+    """
 
     t: float
     dv: Floats
@@ -70,7 +92,19 @@ class Impulse:
 
 @dataclass(frozen=True, eq=False)
 class Flyby:
-    """A patched-conic pass: the velocity relative to `body` turns at one instant."""
+    """A patched-conic flyby, in which the velocity relative to a body turns at one instant.
+
+    Attributes
+    ----------
+    t : float
+        Its time, in the trajectory's unit.
+    body : str
+        The body that is passed.
+    v_inf_in_km_s, v_inf_out_km_s : ndarray, shape (3,)
+        The hyperbolic excess velocity before and after.
+    altitude_km : float
+        The altitude of the hyperbola's periapsis.
+    """
 
     t: float
     body: str
@@ -85,7 +119,16 @@ class Flyby:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Arcs in order of time. Each starts at the instant when the one before it ends."""
+    """Sampled arcs, with the maneuvers and flybys between them.
+
+    Attributes
+    ----------
+    arcs : tuple of Leg
+        In order of time. Each starts at the instant when the one before it ends.
+    impulses : tuple of Impulse
+    flybys : tuple of Flyby
+        Each impulse and flyby lies at an end of an arc.
+    """
 
     arcs: tuple[Leg, ...]
     impulses: tuple[Impulse, ...] = ()

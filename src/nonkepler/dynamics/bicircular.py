@@ -26,13 +26,24 @@ _SUN = 2
 
 @dataclass(frozen=True)
 class Bicircular(Model):
-    """`system` and the Sun, in the frame and units of `system`. The defaults are the Earth, the Moon and the Sun.
+    """The bicircular restricted four-body problem: a CR3BP and the Sun, in the frame and units of that CR3BP.
 
-    sun_mass, sun_distance: in units of the pair's mass and distance.
-    sun_phase: the Sun's angle from +x at t = 0. It then turns at `sun_rate`.
+    The Sun pulls the spacecraft and the pair's barycenter, but does not disturb the pair's circle. Events name a
+    body as in `system`, or "sun". The defaults are the Earth, the Moon and the Sun.
 
-    The Sun pulls the spacecraft and the pair's barycentre, but does not disturb the pair's circle. Events name a
-    body as in `system`, or "sun".
+    Parameters
+    ----------
+    system : CR3BP
+        A planet and its moon.
+    sun_mass, sun_distance : float
+        In units of the pair's mass and distance.
+    sun_phase : float
+        The Sun's angle from +x at t = 0, in radians. It then turns at `sun_rate`.
+
+    Examples
+    --------
+    >>> round(nk.Bicircular(sun_phase=1.0).sun_rate, 3)
+    -0.925
     """
 
     system: CR3BP = EARTH_MOON

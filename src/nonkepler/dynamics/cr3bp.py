@@ -27,10 +27,26 @@ _ROLES = ("primary", "secondary")
 
 @dataclass(frozen=True)
 class CR3BP(Model):
-    """Two bodies on a circle, in their rotating, barycentric, nondimensional frame, with the larger at x = -mu.
+    """The circular restricted three-body problem, in the rotating, barycentric, nondimensional frame.
 
-    `length_km` and `time_s` are its units, and are needed only for figures in km or days. Events name a body by
-    "primary" (the larger), "secondary", or its name in `bodies`.
+    The larger body is at x = -mu and the smaller at x = 1 - mu.
+
+    Parameters
+    ----------
+    mu : float
+        The smaller body's share of the total mass, in (0, 0.5].
+    length_km, time_s : float, optional
+        The units of length and time. Only figures in km or days need them.
+    bodies : tuple of str
+        The names of the larger and the smaller body. Events also take "primary" and "secondary".
+    radii_km : tuple of float, optional
+        Their radii, which altitudes and impacts need.
+
+    Examples
+    --------
+    >>> model = nk.CR3BP(0.01215)
+    >>> round(float(model.libration_point("L1")[0]), 4)
+    0.8369
     """
 
     mu: float

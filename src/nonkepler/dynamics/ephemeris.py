@@ -33,16 +33,34 @@ Masses = Mapping[str, float] | Iterable[tuple[str, float]]
 
 @dataclass(frozen=True, init=False, repr=False)
 class EphemerisModel(Model):
-    """Motion about `center` on J2000 axes, in km and km/s, at SPICE epochs.
+    """The n-body ephemeris model: motion about a center on J2000 axes, in km and km/s, at SPICE epochs.
 
-    bodies: the point masses besides the centre; by default the Sun, the Moon and the planets.
-    j2: add the Earth's oblateness, about its mean pole of date.
-    area_to_mass_m2_kg, reflectivity: sunlight pushes a sphere of this ratio, times `reflectivity` (1 absorbs all,
-        2 is a mirror that faces the Sun).
-    shadows: the bodies' shadows take away that push, in proportion to the part of the Sun that they hide.
-    gm_km3_s2: GMs by name, in place of the known ones. A body given 0 pulls nothing, but events can name it.
+    Parameters
+    ----------
+    center : str or int
+        The body at the origin.
+    bodies : list, optional
+        The point masses besides the center. By default they are the Sun, the Moon and the planets.
+    j2 : bool
+        Whether to add the Earth's oblateness, about its mean pole of date.
+    area_to_mass_m2_kg, reflectivity : float
+        Solar radiation pressure acts on a sphere of this ratio, times `reflectivity`, which is 1 if it absorbs
+        all light and 2 for a mirror that faces the Sun.
+    gm_km3_s2 : mapping
+        GMs by name, in place of the known ones. A body given 0 pulls nothing, but events can name it.
+    shadows : bool
+        Whether the bodies' shadows reduce that pressure, in proportion to the part of the Sun that they hide.
 
-    `members` holds the centre and then the bodies as the kernels have them, with the GMs in use.
+    Attributes
+    ----------
+    members : tuple of Body
+        The center and then the bodies as the SPICE kernels have them, with the GMs in use.
+
+    Examples
+    --------
+    >>> model, start = nk.EphemerisModel("Earth", ["Sun", "Moon"], j2=True), nk.et("2026-04-02")
+    >>> model.propagate([7000, 0, 0, 0, 8, 0], (start, start + 3600)).final_state.shape
+    (6,)
     """
 
     center: str

@@ -14,13 +14,20 @@ AXES = ("x", "y", "z", "vx", "vy", "vz")
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
-    """What all events share. An event is a sign change of some function g of the state.
+    """What all events share. An event is a change of sign of some function g of the state.
 
-    direction: keep only crossings where dg/dt has this sign, in physical time; 0 keeps both.
-    count: stop at this occurrence. None records every one and never stops.
-    required: whether `propagate` raises if the span ends before a stopping event.
-    within: keep only occurrences within this distance of the event's body.
-    where: keep only those with a state component in a range, as in ("y", 0, math.inf).
+    Parameters
+    ----------
+    direction : {0, +1, -1}
+        Keep only crossings at which dg/dt has this sign, in physical time. 0 keeps both.
+    count : int or None
+        Stop at this occurrence. None records every one and never stops.
+    required : bool
+        Whether `propagate` raises if the span ends before a stopping event.
+    within : float, optional
+        Keep only occurrences within this distance of the event's body.
+    where : tuple, optional
+        Keep only those with a component of the state in a range, as in ("y", 0, math.inf).
     """
 
     direction: int = 0
@@ -53,7 +60,26 @@ class Event:
 
 @dataclass(frozen=True, repr=False)
 class Plane(Event):
-    """A component of the state ("x" to "vz") passes `value`. `body` is needed only for `within`."""
+    """The event at which a component of the state passes a value.
+
+    It also takes the options of `Event`.
+
+    Parameters
+    ----------
+    axis : {"x", "y", "z", "vx", "vy", "vz"}
+        The component.
+    value : float
+        In the model's units.
+    body : str, optional
+        The body from which `within` is measured.
+
+    Examples
+    --------
+    >>> event = nk.Plane("y")
+    >>> arc = nk.EARTH_MOON.propagate([1.0221, 0, -0.1821, 0, -0.1033, 0], (0, 2), events=event)
+    >>> round(arc.final_time, 2)
+    0.76
+    """
 
     axis: str
     value: float = 0.0
@@ -70,7 +96,24 @@ class Plane(Event):
 
 @dataclass(frozen=True, repr=False)
 class Distance(Event):
-    """The distance from `body` passes `radius`: outward is direction +1."""
+    """The event at which the distance from a body passes a radius. Outward is direction +1.
+
+    It also takes the options of `Event`.
+
+    Parameters
+    ----------
+    body : str
+        The body's name in the model.
+    radius : float
+        In the model's unit of length.
+
+    Examples
+    --------
+    >>> event = nk.Distance("moon", 0.1, direction=-1)
+    >>> arc = nk.EARTH_MOON.propagate([1.0221, 0, -0.1821, 0, -0.1033, 0], (0, 2), events=event)
+    >>> round(arc.final_time, 2)
+    0.58
+    """
 
     body: str
     radius: float
@@ -82,14 +125,46 @@ class Distance(Event):
 
 @dataclass(frozen=True, repr=False)
 class Apsis(Event):
-    """The distance from `body` is least (direction +1) or greatest (direction -1)."""
+    """The event of a periapsis (direction +1) or an apoapsis (direction -1).
+
+    It also takes the options of `Event`.
+
+    Parameters
+    ----------
+    body : str
+        The body's name in the model.
+
+    Examples
+    --------
+    >>> event = nk.Apsis("moon", direction=+1)
+    >>> arc = nk.EARTH_MOON.propagate([1.0221, 0, -0.1821, 0, -0.1033, 0], (0, 2), events=event)
+    >>> round(arc.final_time, 2)
+    0.76
+    """
 
     body: str
 
 
 @dataclass(frozen=True, repr=False)
 class Altitude(Event):
-    """The height above a sphere of `body`'s equatorial radius passes `altitude`, in the model's unit: up is +1."""
+    """The event at which the height above a sphere of a body's equatorial radius passes a value. Up is direction +1.
+
+    It also takes the options of `Event`.
+
+    Parameters
+    ----------
+    body : str
+        The body's name in the model.
+    altitude : float
+        In the model's unit of length.
+
+    Examples
+    --------
+    >>> event = nk.Altitude("moon", 10_000 / 384_400)
+    >>> arc = nk.EARTH_MOON.propagate([1.0221, 0, -0.1821, 0, -0.1033, 0], (0, 2), events=event)
+    >>> round(arc.final_time, 2)
+    0.72
+    """
 
     body: str
     altitude: float
@@ -102,9 +177,23 @@ class Altitude(Event):
 
 @dataclass(frozen=True, repr=False)
 class FlightPathAngle(Event):
-    """The angle of the velocity above `body`'s horizon passes `angle`, in radians: increasing is +1.
+    """The event at which the velocity's angle above a body's horizon passes a value. Increasing is direction +1.
 
-    The velocity is relative to the body's centre, on the model's axes.
+    It also takes the options of `Event`.
+
+    Parameters
+    ----------
+    body : str
+        The body's name in the model. The velocity is relative to its center, on the model's axes.
+    angle : float
+        In radians, between -pi/2 and pi/2.
+
+    Examples
+    --------
+    >>> event = nk.FlightPathAngle("moon", -0.5)
+    >>> arc = nk.EARTH_MOON.propagate([1.0221, 0, -0.1821, 0, -0.1033, 0], (0, 2), events=event)
+    >>> round(arc.final_time, 2)
+    0.12
     """
 
     body: str

@@ -184,15 +184,42 @@ class Model(ABC):
         surfaces: bool = False,
         max_steps: int = MAX_STEPS,
     ) -> Arc:
-        """Fly `state` over span = (t0, t1), forward or backward, to t1 or to the first event that stops it.
+        """Propagate one state, forward or backward, to the end of a span or to the first event that stops it.
 
-        stm: also fly the state transition matrix.
-        tol: the error allowed in a step, relative to the state; at most 1e-3.
-        times: sample times, in any order. One outside the arc is flown to apart, with no events.
-        dense: keep every step's polynomial, so that the arc can be called at any time within it.
-        surfaces: end at an impact on any body.
+        Parameters
+        ----------
+        state : array_like, shape (6,)
+            The position and velocity at the span's start, in the model's units.
+        span : array_like, shape (2,)
+            The first and the last time.
+        stm : bool
+            Whether to propagate the state transition matrix too.
+        tol : float
+            The error allowed in one step, relative to the state; at most 1e-3.
+        times : array_like, shape (n,), optional
+            Sample times, in any order. One outside the arc is reached by a flight of its own, with no events.
+        dense : bool
+            Whether to keep every step's polynomial, so that the arc can be called at any time within it.
+        events : Event or list of Event
+        surfaces : bool
+            Whether to end at an impact on any body.
+        max_steps : int
+            The most steps to take.
 
-        Raises PropagationError if the flight ends early for any reason but an event, or misses a required event.
+        Returns
+        -------
+        Arc
+
+        Raises
+        ------
+        PropagationError
+            If the flight ends early for any reason but an event, or misses a required event.
+
+        Examples
+        --------
+        >>> arc = nk.EARTH_MOON.propagate([1.0221, 0, -0.1821, 0, -0.1033, 0], (0, 1.5), stm=True)
+        >>> round(float(np.linalg.det(arc.stm)), 9)
+        1.0
         """
         # NumPy takes longer to start than a short flight takes, so the common forms of argument pass it by.
         start = state if flight.is_state(state) else checks.array("state", state, (6,))
@@ -222,10 +249,28 @@ class Model(ABC):
         max_steps: int = MAX_STEPS,
         threads: int | None = 1,
     ) -> Batch:
-        """Fly `states`, shape (n, 6), over one span or over a span each, shape (n, 2).
+        """Propagate a batch of states. No bit of a member's result depends on the others or on the threads.
 
-        The options are those of `propagate`, but `times` must lie within every span. `threads=None` uses every core.
-        Each member has its own status, and its result does not depend on the others or on the threads.
+        Parameters
+        ----------
+        states : array_like, shape (n, 6)
+            The initial states.
+        span : array_like, shape (2,) or (n, 2)
+            One span for all, or one for each.
+        stm, tol, times, events, surfaces, max_steps
+            As for `propagate`, but `times` must lie within every span.
+        threads : int or None
+            How many threads to use. None uses every core.
+
+        Returns
+        -------
+        Batch
+            A member that fails raises nothing, and has its own `status`.
+
+        Examples
+        --------
+        >>> nk.EARTH_MOON.propagate_many([[0.8, 0, 0, 0, 0.3, 0], [np.nan] * 6], (0, 1)).status.tolist()
+        [0, 5]
         """
         starts = checks.array("states", states, (None, 6), finite=False)
         count = len(starts)

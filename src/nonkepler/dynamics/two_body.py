@@ -22,9 +22,20 @@ if TYPE_CHECKING:
 class TwoBody(Model):
     """Motion about one point mass, in km and km/s on inertial axes.
 
-    center: the body's name.
-    mu_km3_s2: its GM, by default the known one. Any name will do for `center` if this is given.
-    frame: "J2000" or "ECLIPJ2000", in which times are SPICE epochs; any other text names axes that have no dates.
+    Parameters
+    ----------
+    center : str
+        The body's name.
+    mu_km3_s2 : float, optional
+        Its GM, by default the known one. Any name will do for `center` if this is given.
+    frame : str
+        "J2000" or "ECLIPJ2000", in which times are SPICE epochs. Any other text names axes that have no dates.
+
+    Examples
+    --------
+    >>> arc = nk.TwoBody("earth").propagate([7000, 0, 0, 0, 8, 0], (0, 1e4), events=nk.Apsis("earth"))
+    >>> round(arc.final_time)
+    3554
     """
 
     center: str = "SUN"
