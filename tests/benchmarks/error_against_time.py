@@ -46,7 +46,8 @@ def draw(axes, states, end):
         low, median, high = np.percentile(errors, [10, 50, 90], axis=1)
         axes.errorbar(times, median, [median - low, high - median], marker="o", elinewidth=0.7, label=side)
         for tol, *point in zip(TOLERANCES, times, median, strict=True):
-            axes.annotate(f"{tol:.0e}".replace("e-0", "e-"), point, (6, 3), textcoords="offset points", fontsize=8)
+            label, shift = f"{tol:.0e}".replace("e-0", "e-"), (6 if side == "heyoka" else -28, 0)
+            axes.annotate(label, point, shift, textcoords="offset points", fontsize=8)
     axes.set(yscale="log", xlabel="CPU time of a flight (µs)", xlim=(0, 1.12 * axes.get_xlim()[1]))
 
 

@@ -1,4 +1,4 @@
-"""`taylor_adaptive` at its default tolerance, with `fast_math`, and `var_ode_sys` for the matrix. Each compiles once."""
+"""`taylor_adaptive` with `fast_math` at its default tolerance, and `var_ode_sys` for the matrix. Each compiles once."""
 
 from functools import cache
 from typing import Any
