@@ -38,7 +38,7 @@ def _fly(kernel: "Kernel") -> _Floats:
     ends, times, matrices = np.zeros((_MEMBERS, 6)), np.zeros(_MEMBERS), np.zeros((_MEMBERS, 6, 6))
     status, stopped_by = np.zeros(_MEMBERS, np.int32), np.zeros(_MEMBERS, np.int32)
     span, limits = (0.0, 0.3), (1e-15, 100)
-    due, samples = np.arange(100) * 0.003, np.zeros((100, 6))
+    due, samples = np.linspace(0.0, 0.3, 100, dtype=np.float64), np.zeros((100, 6))
     end, matrix = flight.propagate_one(kernel, starts[0], *span, True, *limits, None, due, samples, None, False)[1:3]
     flight.propagate_many(
         kernel, starts, np.array([span]), *limits, None, None, ends, times, status, stopped_by, matrices, None, None
