@@ -180,23 +180,6 @@ def propagate_many(
     return run(&propagator, &job, events)[0]
 
 
-def interpolate(const double[:, ::1] polynomials, const Py_ssize_t[::1] steps, const double[::1] times):
-    """The state at each time, from the polynomial of the step given for it."""
-    result = np.empty((times.shape[0], 6))
-    cdef double[:, ::1] states = result
-    cdef const double* row
-    cdef Py_ssize_t n
-    cdef int i, terms = (polynomials.shape[1] - DENSE_POSITION) // 3
-    with nogil:
-        for n in range(times.shape[0]):
-            row = &polynomials[steps[n], 0]
-            for i in range(3):
-                states[n, i] = horner(
-                    row + DENSE_POSITION + i, terms, 3, times[n] - row[DENSE_START], &states[n, i + 3]
-                )
-    return result
-
-
 def derivative(kernel, const double[::1] times, const double[:, ::1] states):
     """Velocity and acceleration of each state."""
     cdef const Stepper* stepper = <const Stepper*>PyCapsule_GetPointer(kernel.capsule, "nonkepler.Stepper")

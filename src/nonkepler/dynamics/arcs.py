@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from nonkepler import _kernels
 from nonkepler._kernels import flight
 from nonkepler.core import checks
 from nonkepler.core.checks import Floats
@@ -73,21 +74,23 @@ class Arc:
         """The state at any times within the arc, from the integrator's own polynomials. Needs `dense=True`."""
         times = checks.array("t", t)
         first, last = sorted((self.initial_time, self.final_time))
-        if (outside := times[(times < first) | (times > last)]).size:
+        if times.min(initial=first) < first or times.max(initial=last) > last:
+            outside = times[(times < first) | (times > last)]
             raise InputError(f"t = {outside[0]} is outside the arc; give {first} to {last}")
-        starts = self.step_times[:-1]
-        if self._polynomials is None or not len(starts):
+        if not len(polynomials := self._dense_output()):
             return np.broadcast_to(self.final_state, (*times.shape, 6))
-        sign = 1 if self.final_time > self.initial_time else -1
-        steps = np.searchsorted(sign * starts, sign * times.ravel(), side="right") - 1
-        return checks.read_only(flight.interpolate(self._polynomials, steps, times.ravel()).reshape(*times.shape, 6))
+        states: Floats = _kernels.dense.interpolate(polynomials, self.final_time < self.initial_time, times.ravel())
+        return checks.read_only(states.reshape(*times.shape, 6))
 
     @property
     def step_times(self) -> Floats:
         """The ends of the integrator's steps, which crowd where the path bends. Needs `dense=True`."""
+        return checks.read_only(np.append(self._dense_output()[:, flight.DENSE_START_COLUMN], self.final_time))
+
+    def _dense_output(self) -> Floats:
         if self._polynomials is None:
             raise InputError("this arc has no dense output; propagate with dense=True")
-        return checks.read_only(np.append(self._polynomials[:, flight.DENSE_START_COLUMN], self.final_time))
+        return self._polynomials
 
 
 @dataclass(frozen=True, eq=False)
