@@ -27,7 +27,7 @@ class Tolerances(NamedTuple):
     closure: float
 
 
-FINE, ROUGH = Tolerances(1e-11, 1e-11), Accuracy(1e-6, 3e-7)
+FINE, ROUGH = Tolerances(1e-11, 1e-11), Tolerances(1e-6, 3e-7)
 
 
 class ProblemBatch:
