@@ -14,17 +14,20 @@ def halo():
 
 
 @pytest.mark.race("A quasi-halo torus of 41 points, from the linear guess", at_least=3, goal=8)
-@pytest.mark.parametrize("side", ["nonkepler", "NumPy over heyoka's batch mode"])
+@pytest.mark.parametrize("side", ["nonkepler", *(f"NumPy over heyoka, {n} vectors a batch" for n in (1, 2, 4))])
 def test_torus(timed, side, halo):
-    from tests.benchmarks.peers_tori import HeyokaStroboscope
+    from tests.benchmarks import peers_tori as peer
 
     growth = Growth(halo, chosen_mode(halo, 0), corrector.with_jacobi(halo.model, halo.jacobi))
     size, ours = 3000 / halo.model.length_km, growth.equations
-    problem = growth.predict(size).resampled(41), growth.sized(size)
-    theirs = HeyokaStroboscope(ours.model, ours.shares)
-    np.testing.assert_allclose(ours.correct(*problem).states, theirs.correct(*problem).states, rtol=0, atol=1e-12)
-    equations = ours if side == "nonkepler" else theirs
-    timed(lambda: equations.correct(*problem), error=ours.invariance_error)
+    guess, equations, conditions = growth.predict(size).resampled(41), ours, growth.sized(size)
+    wanted = ours.correct(guess, conditions)
+    if side != "nonkepler":
+        width = int(side.split()[3]) * peer.hy.recommended_simd_size()
+        equations = peer.HeyokaStroboscope(ours.model, ours.shares, width)
+        conditions[2:] = peer.with_jacobi(halo.model, halo.jacobi), peer.with_amplitude(halo.state, size)
+    np.testing.assert_allclose(equations.correct(guess, conditions).states, wanted.states, rtol=0, atol=1e-12)
+    timed(lambda: equations.correct(guess, conditions), error=ours.invariance_error)
 
 
 @pytest.mark.race("A family of 30 quasi-halo tori", budget_s=10)

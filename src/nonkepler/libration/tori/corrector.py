@@ -2,22 +2,26 @@
 
 A curve u is invariant if each point u(angle), flown for the period, arrives at u(angle + rotation). Each point is flown
 in several segments. Their state transition matrices are multiplied together, so the linear system stays the size of
-one curve.
+one curve. Most steps reuse the last Jacobian's factors, and so need only the states' flights.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from nonkepler._kernels import stroboscope as kernel
 from nonkepler.core.checks import Floats
 from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.libration.tori import fourier
 
-_ITERATIONS, _MAX_STEPS = 9, 5000
-# The symplectic form in positions and rotating-frame velocities.
-SYMPLECTIC = np.block([[np.array([[0, -2, 0], [2, 0, 0], [0, 0, 0]]), np.eye(3)], [-np.eye(3), np.zeros((3, 3))]])
+_ITERATIONS, _MOST_JACOBIANS, _MAX_STEPS = 30, 9, 5000
+_ROUNDING = 2e-13  # a step that is this small and no longer shrinks is all rounding
+JACOBIAN_TOL = 1e-8  # of the state transition matrices, whose error only slows the convergence
+_STILL_GOOD, _LEAST_GAIN = 0.03, 20  # a Jacobian is kept after a step this small, and while the steps shrink this fast
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +40,17 @@ class InvariantCurves:
         return replace(self, states=fourier.resample(self.states, count))
 
 
-Condition = Callable[[InvariantCurves], tuple[float, Floats | float, float, float]]
+Row = tuple[float, Floats | float, float, float]
 """A value to bring to zero, and its partials with respect to the invariant curve, the period and the rotation."""
+Condition = Callable[[InvariantCurves], Row]
+
+
+class Linearization(NamedTuple):
+    """Each segment's state transition matrices and the rates at its end, and the LU factors of the Jacobian."""
+
+    stms: Floats
+    rates: Floats
+    factors: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +60,18 @@ class Stroboscope:
     model: CR3BP
     shares: Floats
 
-    def fly(self, curves: InvariantCurves) -> tuple[Floats, Floats, Floats] | None:
-        """Each segment's end states, their rates and its state transition matrices; None if one cannot be flown."""
-        shape = curves.states.shape
-        spans = np.outer(np.repeat(self.shares, curves.count), [0, curves.period])
-        flown = self.model.propagate_many(curves.states.reshape(-1, 6), spans, stm=True, max_steps=_MAX_STEPS)
-        if flown.status.any() or flown.stms is None:
+    def fly(self, curves: InvariantCurves, *, stm: bool = False) -> Floats | None:
+        """Each segment's end states, or with `stm` its state transition matrices; None if one cannot be flown."""
+        shape, spans = curves.states.shape, np.zeros((*curves.states.shape[:2], 2))
+        spans[..., 1] = curves.period * self.shares[:, None]
+        options: dict[str, Any] = {"stm": True, "tol": JACOBIAN_TOL} if stm else {}
+        flown = self.model.propagate_many(
+            curves.states.reshape(-1, 6), spans.reshape(-1, 2), max_steps=_MAX_STEPS, **options
+        )
+        if flown.status.any():
             return None
-        rates = self.model.derivative(flown.final_states)
-        return flown.final_states.reshape(shape), rates.reshape(shape), flown.stms.reshape(*shape, 6)
+        result = flown.final_states.reshape(shape) if flown.stms is None else flown.stms.reshape(*shape, 6)
+        return np.ascontiguousarray(result)
 
     def correct(
         self, guess: InvariantCurves, conditions: Sequence[Condition], accuracy: float = 1e-16
@@ -64,63 +80,62 @@ class Stroboscope:
 
         `accuracy` is the error that the last step may be expected to leave. None if the iteration does not converge.
         """
-        curves, previous = guess, math.inf
-        size = float(np.ptp(guess.states[0], axis=0).max()) / 2
+        curves, previous, jacobians = replace(guess, states=np.ascontiguousarray(guess.states)), math.inf, 0
+        size, linear = float(np.ptp(guess.states[0], axis=0).max()) / 2, None
+
+        def length(step: InvariantCurves) -> float:
+            return max(float(np.abs(step.states[0]).max()) / size, abs(step.rotation), abs(step.period))
+
         for _ in range(_ITERATIONS):
-            if not curves.period > 0 or (flown := self.fly(curves)) is None:
+            if not curves.period > 0 or (ends := self.fly(curves)) is None:
                 return None
-            if (step := self._step(curves, conditions, *flown)) is None:
-                return None
-            change = max(float(np.abs(step.states[0]).max()) / size, abs(step.rotation), abs(step.period))
+            rows, change = [condition(curves) for condition in conditions], math.inf
+            if linear is not None and previous < _STILL_GOOD:
+                change = length(step := self.step(curves, ends, rows, linear))
+            shrinkage = 3 * change / previous
+            if not change < previous / _LEAST_GAIN:
+                if change * size < _ROUNDING:
+                    return curves
+                jacobians += 1
+                if jacobians > _MOST_JACOBIANS or (linear := self.linearize(curves, ends, rows)) is None:
+                    return None
+                change = length(step := self.step(curves, ends, rows, linear))
+                shrinkage = max(30 * change, 100 * JACOBIAN_TOL)
             if not change < min(1.5 * previous, 1.0):
                 # Rounding can keep the steps from shrinking. The caller's test of invariance has the last word.
                 return curves if previous * size < 1e-9 and previous < 1e-3 else None
             curves = InvariantCurves(
                 curves.states + step.states, curves.period + step.period, curves.rotation + step.rotation
             )
-            if 30 * change**2 * size < accuracy:
+            if shrinkage * change * size < accuracy:
                 return curves
             previous = change
         return None
 
-    def _step(
-        self, curves: InvariantCurves, conditions: Sequence[Condition], ends: Floats, rates: Floats, stms: Floats
-    ) -> InvariantCurves | None:
-        from scipy.linalg.lapack import dgesv
+    def linearize(self, curves: InvariantCurves, ends: Floats, rows: Sequence[Row]) -> Linearization | None:
+        from scipy.linalg.lapack import dgetrf
 
-        count, curve = curves.count, curves.states[0]
-        # The change at the end of each segment is linear in that of the curve (six columns) and of the period (one),
-        # plus the gaps so far (the last).
-        carried = np.concatenate([stms, rates[..., None] * self.shares[:, None, None, None], ends[..., None]], axis=-1)
-        carried[:-1, ..., 7] -= curves.states[1:]
-        mean = curve.mean(axis=0)
-        shift, turning = (fourier.shift_matrix(count, curves.rotation, order) for order in (0, 1))
-        carried[-1, ..., 7] -= mean + shift @ (curve - mean)
-        for segment in range(1, len(carried)):
-            carried[segment, ..., :6] = 0
-            carried[segment] += stms[segment] @ carried[segment - 1]
-
-        size, points = 6 * count, np.arange(count)
-        transposed, side = np.zeros((size + 4, size + 4)), np.empty(size + 4)
-        blocks = transposed[:size, :size].reshape(count, 6, count, 6)
-        for axis in range(6):
-            blocks[:, axis, :, axis] = -shift.T
-        blocks[points, :, points] += carried[-1, ..., :6].mT
-        tangent = turning @ (curve - mean)
-        # The flow keeps the Jacobi constant and the curve's action, so two equations follow from the rest. Two more
-        # unknowns, steps along the gradients of those integrals, restore the rank. They vanish on a solution.
-        unfolding = rates[-1] @ SYMPLECTIC, tangent @ SYMPLECTIC
-        transposed[size:, :size] = np.reshape([carried[-1, ..., 6], -tangent, *unfolding], (4, size))
-        side[:size] = -carried[-1, ..., 7].ravel()
-        for row, condition in enumerate(conditions, size):
-            value, by_curve, *transposed[size : size + 2, row] = condition(curves)
-            transposed[:size, row], side[row] = np.ravel(by_curve), -value
-        *_, solution, singular = dgesv(transposed.T, side, overwrite_a=True, overwrite_b=True)
-        if singular:
+        if (stms := self.fly(curves, stm=True)) is None:
             return None
-        first = np.column_stack([solution[:size].reshape(count, 6), np.full(count, solution[size]), np.ones(count)])
-        states = np.concatenate([first[None, :, :6], (carried[:-1] @ first[..., None])[..., 0]])
-        return InvariantCurves(states, float(solution[size]), float(solution[size + 1]))
+        size, rates = 6 * curves.count, np.ascontiguousarray(self.model.derivative(ends))
+        transposed = np.zeros((size + 4, size + 4))
+        kernel.assemble(curves.states[0], curves.rotation, stms, rates, self.shares, transposed)
+        for column, (_, by_curve, *others) in enumerate(rows, size):
+            transposed[:size, column], transposed[size : size + 2, column] = np.ravel(by_curve), others
+        *factors, singular = dgetrf(transposed.T, overwrite_a=True)
+        return None if singular else Linearization(stms, rates, factors)
+
+    def step(
+        self, curves: InvariantCurves, ends: Floats, rows: Sequence[Row], linear: Linearization
+    ) -> InvariantCurves:
+        from scipy.linalg.lapack import dgetrs
+
+        side, states = np.empty(6 * curves.count + 4), np.empty(curves.states.shape)
+        kernel.condense(curves.states, ends, curves.rotation, linear.stms, side)
+        side[-4:] = [-row[0] for row in rows]
+        solution = dgetrs(*linear.factors, side, overwrite_b=True)[0]
+        kernel.expand(curves.states, ends, linear.stms, linear.rates, self.shares, solution, states)
+        return InvariantCurves(states, float(solution[-4]), float(solution[-3]))
 
     def invariance_error(self, curves: InvariantCurves) -> float:
         """The largest miss after one period in one flight, from the angles midway between the curve's points."""
@@ -130,43 +145,37 @@ class Stroboscope:
         return math.inf if flown.status.any() else float(np.linalg.norm(flown.final_states - goals, axis=1).max())
 
 
+def _linear(weights_of: Callable[[int], Floats], state: Floats) -> Condition:
+    weights = lru_cache(maxsize=2)(weights_of)
+    return lambda curves: (float(np.vdot(own := weights(curves.count), curves.states[0] - state)), own, 0.0, 0.0)
+
+
 def mean_along(direction: Floats, state: Floats) -> Condition:
     """The curve's mean differs from `state` only at right angles to `direction`."""
-
-    def condition(curves: InvariantCurves) -> tuple[float, Floats, float, float]:
-        weights = np.tile(direction / curves.count, (curves.count, 1))
-        return float(np.vdot(weights, curves.states[0] - state)), weights, 0.0, 0.0
-
-    return condition
+    return _linear(lambda count: np.tile(direction / count, (count, 1)), state)
 
 
 def no_sine_along(direction: Floats, state: Floats) -> Condition:
     """Along `direction`, the curve's first harmonic is a pure cosine. This fixes where its angle is zero."""
-
-    def condition(curves: InvariantCurves) -> tuple[float, Floats, float, float]:
-        weights = np.outer(np.sin(fourier.grid(curves.count)) / curves.count, direction)
-        return float(np.vdot(weights, curves.states[0] - state)), weights, 0.0, 0.0
-
-    return condition
+    return _linear(lambda count: np.outer(np.sin(fourier.grid(count)) / count, direction), state)
 
 
 def with_amplitude(state: Floats, amplitude: float) -> Condition:
     """The curve's greatest distance in position from `state`."""
 
-    def condition(curves: InvariantCurves) -> tuple[float, Floats, float, float]:
-        offset, weights = fourier.farthest(curves.states[0, :, :3] - state[:3])
-        distance = math.hypot(*offset)
-        return distance - amplitude, np.outer(weights, np.append(offset / distance, np.zeros(3))), 0.0, 0.0
+    def condition(curves: InvariantCurves) -> Row:
+        distance, gradient = fourier.farthest(curves.states[0], state)
+        return distance - amplitude, gradient, 0.0, 0.0
 
     return condition
 
 
 def with_jacobi(model: CR3BP, jacobi: float) -> Condition:
-    def condition(curves: InvariantCurves) -> tuple[float, Floats, float, float]:
-        gradients = -2 * model.derivative(curves.states[0]) @ SYMPLECTIC
-        miss = float((model.jacobi(curves.states[0]) - jacobi).mean())
+    def condition(curves: InvariantCurves) -> Row:
+        gradient = np.empty((curves.count, 6))
+        miss = kernel.mean_jacobi(model.mu, curves.states[0], jacobi, gradient)
         # Near a libration point the gradient is so small that chasing the last digit would move the torus.
-        return miss * (abs(miss) > 4 * math.ulp(jacobi)), gradients / curves.count, 0.0, 0.0
+        return miss * (abs(miss) > 4 * math.ulp(jacobi)), gradient, 0.0, 0.0
 
     return condition
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from nonkepler._kernels import stroboscope
 from nonkepler.core.checks import Floats
 
 
@@ -50,16 +51,7 @@ def spectrum(points: Floats) -> Floats:
     return sizes
 
 
-def farthest(offsets: Floats) -> tuple[Floats, Floats]:
-    """The longest of a curve of vectors, and the weights with which the points make it up."""
-    count, fine = len(offsets), 16 * len(offsets)
-    angle = math.tau / fine * float(np.square(resample(offsets, fine)).sum(axis=1).argmax())
-    harmonics = np.arange(count // 2 + 1)
-    series = np.fft.rfft(offsets, axis=0, norm="forward") * np.where(harmonics, 2, 1)[:, None]
-    factors = (1j * harmonics) ** np.arange(3)[:, None]
-    for _ in range(2):
-        value, slope, bend = ((factors * np.exp(1j * harmonics * angle)) @ series).real
-        if (curvature := slope @ slope + value @ bend) < 0:
-            angle -= max(min(value @ slope / curvature, math.tau / fine), -math.tau / fine)
-    weights = basis(count, angle)
-    return weights @ offsets, weights
+def farthest(curve: Floats, center: Floats) -> tuple[float, Floats]:
+    """A curve of states' greatest distance in position from a state, and its gradient with respect to the points."""
+    gradient = np.empty(curve.shape)
+    return stroboscope.farthest(np.ascontiguousarray(curve), np.ascontiguousarray(center), gradient), gradient

@@ -90,7 +90,7 @@ class Torus(Solution):
     @cached_property
     def amplitude(self) -> float:
         """The greatest distance of the invariant curve from the orbit's position at phase 0."""
-        return math.hypot(*fourier.farthest(self.curve[:, :3] - self.orbit.state[:3])[0])
+        return fourier.farthest(self.curve, self.orbit.state)[0]
 
     @property
     def amplitude_km(self) -> float:
@@ -192,7 +192,11 @@ class Torus(Solution):
 
     @property
     def _tables(self) -> Mapping[str, Columns]:
-        """The evidence from which the audit proves the torus, in the CR3BP's units."""
+        return self._evidence
+
+    @property
+    def _evidence(self) -> Mapping[str, Columns]:
+        """The tables from which the audit proves the torus, in the CR3BP's units."""
         curve = {"angle_rad": fourier.grid(self.points), **dict(zip(AXES, self.curve.T, strict=True))}
         return {"invariant_curve": curve, **self.orbit._evidence}
 
