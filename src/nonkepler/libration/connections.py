@@ -1,8 +1,8 @@
 """Homoclinic and heteroclinic orbits, from where two tubes' curves cross on a section."""
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from nonkepler.dynamics import requests
 from nonkepler.dynamics.arcs import Arc
 from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.sampling import coast_through
-from nonkepler.dynamics.solution import Solution
+from nonkepler.libration.links import Link
 from nonkepler.libration.orbit import calmness, struck_bodies
 from nonkepler.libration.tubes import Tube
 from nonkepler.solvers.two_level import PatchPoints, two_level
@@ -23,18 +23,26 @@ _FINEST = 1e-7  # in phase; finer than this, the rounding of the offset shows
 
 
 @dataclass(frozen=True, eq=False)
-class Connection(PatchPoints, Solution):
-    """A continuous flight from beside one orbit, at t = 0, to beside the other."""
+class Connection(PatchPoints, Link[CR3BP, Any]):
+    """A homoclinic or heteroclinic connection: a free flight from beside one orbit, at t = 0, to beside the other.
 
-    model: CR3BP = field(repr=False)
+    Attributes
+    ----------
+    departure, arrival
+        The two orbits.
+    departure_phase, arrival_phase
+        Where the flight starts and ends, at the offset from each orbit.
+    times, states
+        Its patch points.
+    section_state
+        Where the two manifolds meet on the Poincare section.
+    """
+
     section_state: Floats = field(repr=False)
-    departure_phase: float
-    arrival_phase: float
-    _period: float = field(default=math.inf, repr=False, kw_only=True)
 
     @cached_property
     def trajectory(self) -> Trajectory:
-        leg = coast_through(self.model, self.times, self.states, label="connection", piece=self._period / 2)
+        leg = coast_through(self.model, self.times, self.states, label="connection", piece=self._periods[0] / 2)
         return Trajectory((leg,))
 
 
@@ -118,7 +126,8 @@ def _join(unstable: Tube, stable: Tube, departure: float, arrival: float) -> Con
         section_state=read_only(out.final_state.copy()),
         departure_phase=departure,
         arrival_phase=arrival,
-        _period=unstable.orbit.period,
+        departure=unstable.orbit,
+        arrival=stable.orbit,
         _request=requests.given(
             kind="connection",
             **requests.system_keys(model),

@@ -5,9 +5,8 @@ burn is the difference of their velocities there. Sampled arcs give guesses, fro
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -15,19 +14,20 @@ import numpy as np
 
 from nonkepler.core import checks, progress
 from nonkepler.core.checks import Floats
-from nonkepler.core.columns import Columns
 from nonkepler.core.errors import ConvergenceError, InputError
-from nonkepler.core.trajectory import Impulse, Trajectory
 from nonkepler.dynamics import requests
 from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.events import Apsis
-from nonkepler.dynamics.sampling import coast
-from nonkepler.dynamics.solution import Solution, best_of
-from nonkepler.libration.manifolds import displaced, offset_size
+from nonkepler.dynamics.solution import best_of
+from nonkepler.libration.links import BurnLink
+from nonkepler.libration.manifolds import GOLDEN_ANGLE, beside, offset_size
+from nonkepler.libration.neighbors import find_close_pairs
 from nonkepler.libration.orbit import PeriodicOrbit, require_orbit
+from nonkepler.libration.tori.invariant import Torus
 
-_ARCS, _SAMPLES = 150, 500
+_ARCS, _ARCS_ON_A_TORUS, _SAMPLES = 150, 450, 500
 _POSITION_WEIGHT = 15  # a gap in position is worth the speed that closes it in this share of the unit of time
+_CLOSE_SHARE = 0.1
 _DIFFERENCE = 1e-5
 _NUDGES = _DIFFERENCE * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
 _MET = 1e-9
@@ -35,7 +35,7 @@ _PASSES = Apsis("primary", direction=1, count=None), Apsis("secondary", directio
 
 
 @dataclass(frozen=True, eq=False)
-class ManifoldTransfer(Solution):
+class ManifoldTransfer(BurnLink[CR3BP, Any]):
     """A coast off one periodic orbit, one burn, and a coast on to another.
 
     Attributes
@@ -50,51 +50,46 @@ class ManifoldTransfer(Solution):
         The first and the last state.
     """
 
-    model: CR3BP = field(repr=False)
-    departure: PeriodicOrbit = field(repr=False)
-    arrival: PeriodicOrbit = field(repr=False)
-    departure_phase: float
-    arrival_phase: float
-    burn_time: float
-    final_time: float
-    start: Floats = field(repr=False)
-    end: Floats = field(repr=False)
+    @property
+    def burn_time(self) -> float:
+        return self._times[1]
 
-    @cached_property
-    def trajectory(self) -> Trajectory:
-        out = coast(
-            self.model, self.start, (0, self.burn_time), label="unstable manifold", piece=self.departure.period / 2
-        )
-        span = self.final_time, self.burn_time
-        back = coast(self.model, self.end, span, label="stable manifold", piece=self.arrival.period / 2)
-        return Trajectory((out, back), (Impulse(self.burn_time, back.states[0, 3:] - out.states[-1, 3:], "transfer"),))
+    @property
+    def final_time(self) -> float:
+        return self._times[2]
 
     @property
     def summary(self) -> dict[str, Any]:
         own = {"departure_phase": self.departure_phase, "arrival_phase": self.arrival_phase}
         return super().summary | {"burn_days": self.burn_time / self.model.units.day, **own}
 
-    @property
-    def _tables(self) -> Mapping[str, Columns]:
-        ends = {"departure": self.departure, "arrival": self.arrival}
-        return {f"{end}_{name}": table for end, orbit in ends.items() for name, table in orbit._evidence.items()}
-
 
 @dataclass(frozen=True, eq=False)
 class _Side:
-    """One side of a manifold, flown the way of `sign`. `floors` are the least distances from the two bodies."""
+    """One side of a manifold, flown the way of `sign`. `floors` are the least distances from the two bodies.
 
-    orbit: PeriodicOrbit
+    On a torus the samples are spread over the angle too. Each guess is then optimized at its own `angle`.
+    """
+
+    orbit: PeriodicOrbit | Torus
     sign: int
     offset: float
     floors: Floats
+    angle: float | None = None
+
+    @property
+    def arcs(self) -> int:
+        return _ARCS_ON_A_TORUS if isinstance(self.orbit, Torus) else _ARCS
+
+    def angles(self, phases: Floats) -> Floats:
+        return np.asarray(phases * self.arcs * GOLDEN_ANGLE if self.angle is None else 0 * phases + self.angle)
 
     def starts(self, phases: Floats) -> Floats:
-        return displaced(self.orbit, self.sign, phases, self.offset)
+        return beside(self.orbit, self.sign, self.angles(phases), phases, self.offset)
 
     def samples(self, longest: float) -> Floats:
         """Rows of (phase, time, state), up to any impact."""
-        phases, times = np.arange(_ARCS) / _ARCS, np.linspace(0, longest, _SAMPLES)
+        phases, times = np.arange(self.arcs) / self.arcs, np.linspace(0, longest, _SAMPLES * _ARCS // self.arcs)
         model = self.orbit.model
         surfaces = model.radii_km is not None
         flown = model.propagate_many(
@@ -155,6 +150,13 @@ def manifold_transfer(
         If an orbit is stable, or the two are one orbit or belong to different systems.
     ConvergenceError
         If the manifolds do not cross within the flight time.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> first, second = (nk.halo(nk.EARTH_MOON, point, az_km=20_000) for point in ("L1", "L2"))
+    >>> len(nk.manifold_transfer(first, second, offset_km=50, max_flight_time_days=40, starts=2).burns)
+    1
     """
     require_orbit("departure", departure)
     require_orbit("arrival", arrival)
@@ -171,11 +173,29 @@ def manifold_transfer(
     if checks.number("min_altitude_km", min_altitude_km) < 0:
         raise InputError(f"min_altitude_km = {min_altitude_km} is below the surface; give 0 or more")
     size, count = offset_size(model, offset, offset_km), checks.whole("starts", starts)
+    request = requests.given(
+        kind="manifold-transfer", departure=departure._keys, arrival=arrival._keys, offset_km=size * units.length_km,
+        max_flight_time_days=longest / units.day, min_altitude_km=min_altitude_km,
+    )  # fmt: skip
+    return best_of(find_crossings(departure, arrival, longest, min_altitude_km, size, count), request)
+
+
+def find_crossings(
+    departure: PeriodicOrbit | Torus,
+    arrival: PeriodicOrbit | Torus,
+    longest: float,
+    min_altitude_km: float,
+    offset: float,
+    starts: int,
+) -> list[ManifoldTransfer]:
+    """The distinct local optima, the cheapest first. Raises ConvergenceError if there is none."""
+    model, units = departure.model, departure.model.units
     floors = (np.add(model.radii_km or (0, 0), min_altitude_km) / units.length_km).clip(1e-3 * model.mu ** (1 / 3))
     leaving, arriving = (
-        [_Side(orbit, sign, side * size, floors) for side in (1, -1)] for orbit, sign in ((departure, 1), (arrival, -1))
+        [_Side(orbit, sign, side * offset, floors) for side in (1, -1)]
+        for orbit, sign in ((departure, 1), (arrival, -1))
     )
-    guesses = _guesses(leaving, arriving, longest)[:count]
+    guesses = _guesses(leaving, arriving, longest, starts)
     optima = filter(None, (_optimize(*guess, longest) for guess in progress.track("Optimizing burns", guesses)))
     found: list[ManifoldTransfer] = []
     for one in sorted(optima, key=lambda one: one.delta_v_m_s):
@@ -187,45 +207,42 @@ def manifold_transfer(
             "max_flight_time_days or offset_km, or more starts",
             guesses,
         )
-    request = requests.given(
-        kind="manifold-transfer", departure=departure._keys, arrival=arrival._keys, offset_km=size * units.length_km,
-        max_flight_time_days=longest / units.day, min_altitude_km=min_altitude_km,
-    )  # fmt: skip
-    return best_of(found, request)
+    return found
 
 
-def _guesses(leaving: list[_Side], arriving: list[_Side], longest: float) -> list[tuple[_Side, _Side, Floats]]:
+def _guesses(
+    leaving: list[_Side], arriving: list[_Side], longest: float, count: int
+) -> list[tuple[_Side, _Side, Floats]]:
     """Pairs of samples that are close in position and velocity, the closest first, and not close to each other."""
-    from scipy.spatial import KDTree
-
-    weights, ranked = np.repeat([_POSITION_WEIGHT, 1.0], 3), []
-    samples = {side: side.samples(longest) for side in (*leaving, *arriving)}
-    for out, back in product(leaving, arriving):
-        # Half of the flight or less is on one of the two manifolds, so each share of the time is searched apart.
-        pairs = []
-        for share in np.arange(1, 8) / 8:
-            these = samples[out][np.abs(samples[out][:, 1] / longest - share + 1 / 16) <= 1 / 16][::3]
-            those = samples[back][samples[back][:, 1] <= (1 - share + 1 / 16) * longest]
-            if len(these) and len(those):
-                apart, nearest = KDTree(those[:, 2:] * weights, balanced_tree=False).query(
-                    these[:, 2:] * weights, eps=0.5
-                )
-                pairs.append(np.column_stack([apart, these[:, :2], those[nearest, :2]]))
-        rows = np.vstack(pairs or [np.empty((0, 5))])
-        rows = rows[rows[:, 0].argsort()]
-        for _ in range(100):
-            if not len(rows):
-                break
-            ranked.append((rows[0, 0], out, back, rows[0, 1:]))
-            phases, times = (rows[:, [1, 3]] - rows[0, [1, 3]] + 0.5) % 1 - 0.5, rows[:, [2, 4]] - rows[0, [2, 4]]
-            rows = rows[(np.abs(phases).max(axis=1) > 0.08) | (np.abs(times).max(axis=1) > 0.2 * out.orbit.period)]
-    return [guess[1:] for guess in sorted(ranked, key=lambda guess: guess[0])]
+    weights, sides = np.repeat([_POSITION_WEIGHT, 1.0], 3), list(product(leaving, arriving))
+    samples, groups = {side: side.samples(longest) for side in (*leaving, *arriving)}, []
+    # The two times must fit into the flight, so each eighth of it on the first manifold is searched apart.
+    for (number, (out, back)), share in product(enumerate(sides), np.arange(1, 8) / 8):
+        these = samples[out][np.abs(samples[out][:, 1] / longest - share + 1 / 16) <= 1 / 16][::3]
+        those = samples[back][samples[back][:, 1] <= (1 - share + 1 / 16) * longest]
+        if len(these) and len(those):
+            groups.append((number, these, those))
+    close = find_close_pairs([(a[:, 2:] * weights, b[:, 2:] * weights) for _, a, b in groups], _CLOSE_SHARE)
+    tables = [
+        np.column_stack([apart, these[here, :2], those[there, :2], np.full(len(apart), number)])
+        for (number, these, those), (apart, here, there) in zip(groups, close, strict=True)
+    ]
+    rows, guesses = np.vstack([np.empty((0, 6)), *tables]), list[tuple[_Side, _Side, Floats]]()
+    rows = rows[rows[:, 0].argsort(), 1:]
+    while len(rows) and len(guesses) < count:
+        guesses.append((*sides[int(rows[0, 4])], rows[0, :4]))
+        apart = rows - rows[0]
+        apart[:, :4:2] = (apart[:, :4:2] + 0.5) % 1 - 0.5
+        rows = rows[(np.abs(apart) > [*2 * [0.08, 0.2 * leaving[0].orbit.period], 0.5]).any(axis=1)]
+    return guesses
 
 
 def _optimize(out: _Side, back: _Side, guess: Floats, longest: float) -> ManifoldTransfer | None:
     """The unknowns are the phase and the time on each manifold."""
     from scipy.optimize import minimize
 
+    angles = float(out.angles(guess[0])), float(back.angles(guess[2]))
+    out, back = replace(out, angle=angles[0]), replace(back, angle=angles[1])
     axes = slice(3 if max(out.orbit.az, back.orbit.az) > 1e-9 else 2)
     length = max(out.orbit.ay, back.orbit.ay)
     speed = length * math.tau / out.orbit.period
@@ -254,6 +271,10 @@ def _optimize(out: _Side, back: _Side, guess: Floats, longest: float) -> Manifol
     values = measure(*found)[0]
     if not (np.abs(values[:3]).max() * length < _MET and values[6:].min() >= 0 and found[1] + found[3] <= longest):
         return None
-    ends = out.starts(found[:1])[0], back.starts(found[2:3])[0]
-    phases, times = (found[::2] % 1).tolist(), np.cumsum(found[1::2]).tolist()
-    return ManifoldTransfer(out.orbit.model, out.orbit, back.orbit, phases[0], phases[1], times[0], times[1], *ends)
+    phases, (burn, last) = found[::2].copy(), np.cumsum(found[1::2]).tolist()
+    start, end = out.starts(phases[:1])[0], back.starts(phases[1:])[0]
+    turned = angles + np.floor(phases) * [getattr(side.orbit, "rotation", 0) for side in (out, back)]
+    return ManifoldTransfer(
+        model=out.orbit.model, departure=out.orbit, arrival=back.orbit, start=start, end=end, _times=(0.0, burn, last),
+        departure_phase=float(phases[0] % 1), arrival_phase=float(phases[1] % 1), _angles=tuple(turned.tolist()),
+    )  # fmt: skip

@@ -19,7 +19,7 @@ from nonkepler.libration.tori.invariant import Torus
 KINDS = ("stable", "unstable")
 SIDES = {"toward": (1,), "away": (-1,), "both": (1, -1)}
 _PROBES = np.arange(8) / 8  # the phases at which a side is judged
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # from each arc on a torus to the next, which spreads them evenly
+GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # from each arc on a torus to the next, which spreads them evenly
 _LEAST_MULTIPLIER = 1.001  # rounding alone splits the pair at 1 by a good part of this, at a close pass
 
 
@@ -53,6 +53,13 @@ def displaced(orbit: PeriodicOrbit, sign: int, phases: Floats, offsets: Floats |
     lean = moved[:probes, 0].sum() * (1 - orbit.model.mu - arc.states[:probes, 0].sum() / probes)
     result: Floats = arc.states[probes:] + (moved[probes:].T * (offsets if lean >= 0 else -offsets)).T
     return result
+
+
+def beside(orbit: PeriodicOrbit | Torus, sign: int, angles: Floats, phases: Floats, offsets: Floats | float) -> Floats:
+    """As `displaced`, for a torus too. A periodic orbit ignores the angles."""
+    if not isinstance(orbit, Torus):
+        return displaced(orbit, sign, phases, offsets)
+    return orbit.at(angles, phases) + np.reshape(offsets, (-1, 1)) * orbit.direction(KINDS[sign > 0], angles, phases)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,17 +116,14 @@ def manifold(
     end = sign * (2 * orbit.period if duration is None else checks.number("duration", duration, above=0))
     if not np.ndim(arcs):
         count = checks.whole("arcs", arcs)
-        each = np.column_stack([np.arange(count) * _GOLDEN_ANGLE % math.tau, np.linspace(0, 1, count, False)])
+        each = np.column_stack([np.arange(count) * GOLDEN_ANGLE % math.tau, np.linspace(0, 1, count, False)])
     elif not isinstance(orbit, Torus):
         each = np.outer(checks.array("arcs", arcs, (None,)), [0, 1])
     else:
         each = checks.array("arcs", arcs, (None, 2))
     signs = np.array(SIDES[checks.choice("side", side, SIDES)], dtype=float)
     (angles, phases), sides = np.tile(each.T, len(signs)), np.repeat(signs, len(each))
-    if isinstance(orbit, Torus):
-        starts = orbit.at(angles, phases) + size * sides[:, None] * orbit.direction(kind, angles, phases)
-    else:
-        starts = displaced(orbit, sign, phases, sides * size)
+    starts = beside(orbit, sign, angles, phases, sides * size)
     times = np.linspace(0, end, checks.whole("samples", samples, at_least=0))
     flights = orbit.model.propagate_many(
         starts, (0, end), times=times if samples else None, events=events, surfaces=surfaces, threads=threads

@@ -5,33 +5,35 @@ Meeting in position takes all three. The transfers are therefore isolated, and t
 """
 
 import math
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from nonkepler.core import checks, progress
 from nonkepler.core.checks import Floats
+from nonkepler.core.columns import Columns
 from nonkepler.core.constants import DAY_S
 from nonkepler.core.errors import ConvergenceError, InputError
 from nonkepler.core.time import format_epoch
-from nonkepler.core.trajectory import Impulse, Trajectory
 from nonkepler.dynamics import requests
 from nonkepler.dynamics.ephemeris import EphemerisModel
-from nonkepler.dynamics.sampling import coast
-from nonkepler.dynamics.solution import Solution, best_of
+from nonkepler.dynamics.solution import best_of
+from nonkepler.libration.links import BurnLink
+from nonkepler.libration.neighbors import find_close_pairs
 from nonkepler.libration.quasi import QuasiOrbit
 
 _ARCS_PER_REVOLUTION, _MOST_ARCS = 40, 1200
 _SAMPLE_S = 0.5 * DAY_S
 _CLOSING_S = 2 * DAY_S  # a gap in position is worth the speed that closes it in this time
+_CLOSE_SHARE = 0.1
 _ITERATIONS, _MET_KM = 20, 0.02
 _DIFFERENCE, _LONGEST_STEP = 1e-5, 0.05  # in periods
 
 
 @dataclass(frozen=True, eq=False)
-class QuasiTransfer(Solution):
+class QuasiTransfer(BurnLink[EphemerisModel, QuasiOrbit]):
     """A coast off one orbit in the ephemeris, one burn, and a coast on to another.
 
     Attributes
@@ -40,30 +42,31 @@ class QuasiTransfer(Solution):
         The two orbits.
     departure_epoch, burn_epoch, arrival_epoch
         In ephemeris seconds. The flight starts and ends at the offset from each orbit.
+    departure_phase, arrival_phase
+        Those of the two orbits at the first and the last of these epochs.
     start, end
         The first and the last state.
     """
 
-    model: EphemerisModel = field(repr=False)
-    departure: QuasiOrbit = field(repr=False)
-    arrival: QuasiOrbit = field(repr=False)
-    departure_epoch: float
-    burn_epoch: float
-    arrival_epoch: float
-    start: Floats = field(repr=False)
-    end: Floats = field(repr=False)
+    @property
+    def departure_epoch(self) -> float:
+        return self._times[0]
 
-    @cached_property
-    def trajectory(self) -> Trajectory:
-        ends = (
-            (self.start, self.departure_epoch, "unstable manifold", self.departure),
-            (self.end, self.arrival_epoch, "stable manifold", self.arrival),
-        )
-        out, back = (
-            coast(self.model, state, (epoch, self.burn_epoch), label=label, piece=orbit.period_s / 2)
-            for state, epoch, label, orbit in ends
-        )
-        return Trajectory((out, back), (Impulse(self.burn_epoch, back.states[0, 3:] - out.states[-1, 3:], "transfer"),))
+    @property
+    def burn_epoch(self) -> float:
+        return self._times[1]
+
+    @property
+    def arrival_epoch(self) -> float:
+        return self._times[2]
+
+    @property
+    def _periods(self) -> list[float]:
+        return [self.departure.period_s, self.arrival.period_s]
+
+    @property
+    def _tables(self) -> Mapping[str, Columns]:
+        return {}
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -140,20 +143,7 @@ def quasi_transfer(
     if arrival.end < departure.start + 4 * _SAMPLE_S:
         raise InputError("arrival ends before a flight from departure could reach it; give it later dates")
     size, count = checks.number("offset_km", offset_km, above=0), checks.whole("starts", starts)
-    out, back = _Manifold(departure, "unstable", size), _Manifold(arrival, "stable", size)
-    progress.report("Flying the manifolds")
-    guesses = _guesses(out, back, count)
-    progress.report("Correcting the crossings")
-    found: list[QuasiTransfer] = []
-    for row in _corrected(out, back, guesses):
-        if all(abs(row[2] - other.burn_epoch) + abs(row[0] - other.departure_epoch) > 60 for other in found):
-            start, end = out.starts(row[:1], row[3:4])[0], back.starts(row[1:2], row[4:])[0]
-            leaves, arrives, burns = row[:3].tolist()
-            found.append(QuasiTransfer(departure.model, departure, arrival, leaves, burns, arrives, start, end))
-    if not found:
-        raise ConvergenceError(
-            "the manifolds were not found to cross; give a longer span of dates, or more starts", guesses
-        )
+    found = find_dated_crossings(departure, arrival, size, count)
     request = requests.given(
         kind="quasi-transfer", epoch=requests.date(departure.start),
         duration_days=(arrival.end - departure.start) / DAY_S,
@@ -161,20 +151,45 @@ def quasi_transfer(
         departure_phase=departure.phase_at(departure.start), arrival_phase=arrival.phase_at(departure.start),
         forces=requests.model_keys(departure.model)["forces"],
     )  # fmt: skip
-    return best_of(sorted(found, key=lambda one: one.delta_v_m_s), request)
+    return best_of(found, request)
+
+
+def find_dated_crossings(
+    departure: QuasiOrbit, arrival: QuasiOrbit, offset_km: float, starts: int
+) -> list[QuasiTransfer]:
+    """The distinct transfers, the cheapest first. Raises ConvergenceError if there is none."""
+    out, back = _Manifold(departure, "unstable", offset_km), _Manifold(arrival, "stable", offset_km)
+    progress.report("Flying the manifolds")
+    guesses = _guesses(out, back, starts)
+    progress.report("Correcting the crossings")
+    found: list[QuasiTransfer] = []
+    for row in _corrected(out, back, guesses):
+        leaves, arrives, burns = row[:3].tolist()
+        if all(abs(burns - other.burn_epoch) + abs(leaves - other.departure_epoch) > 60 for other in found):
+            one = QuasiTransfer(
+                model=departure.model, departure=departure, arrival=arrival, _times=(leaves, burns, arrives),
+                start=out.starts(row[:1], row[3:4])[0], end=back.starts(row[1:2], row[4:])[0],
+                departure_phase=float(departure.phase_at(leaves)), arrival_phase=float(arrival.phase_at(arrives)),
+                _angles=(departure.angle or 0.0, arrival.angle or 0.0),
+            )  # fmt: skip
+            found.append(one)
+    if not found:
+        raise ConvergenceError(
+            "the manifolds were not found to cross; give a longer span of dates, or more starts", guesses
+        )
+    return sorted(found, key=lambda one: one.delta_v_m_s)
 
 
 def _guesses(out: _Manifold, back: _Manifold, count: int) -> Floats:
     """Rows of (departure, arrival, burn epoch, the two sides), from the samples of one date that are closest."""
-    from scipy.spatial import KDTree
-
     dates = np.arange(out.orbit.start + _SAMPLE_S, back.orbit.end, _SAMPLE_S)
     these, those = out.samples(dates), back.samples(dates)
     if not (len(these) and len(those)):
         return np.empty((0, 5))
     # The date's weight is so large that no sample is matched with one of another date.
     weights = np.array([1e3 / _SAMPLE_S, *3 * [1 / _CLOSING_S], 1, 1, 1])
-    apart, nearest = map(np.asarray, KDTree(those[:, 2:] * weights).query(these[:, 2:] * weights))
+    ((apart, here, nearest),) = find_close_pairs([(these[:, 2:] * weights, those[:, 2:] * weights)], _CLOSE_SHARE)
+    these = these[here]
     rows = np.column_stack([these[:, 0], those[nearest, 0], these[:, 2], these[:, 1], those[nearest, 1]])
     rows, kept = rows[apart.argsort()], list[Floats]()
     near = [0.04 * out.orbit.period_s, 0.15 * back.orbit.period_s, 10 * DAY_S, 1, 1]

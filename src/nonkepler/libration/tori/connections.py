@@ -5,21 +5,20 @@ at isolated points. A grid of arcs finds where they come close, and Newton's met
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from nonkepler.core import checks
 from nonkepler.core.checks import Floats
-from nonkepler.core.columns import Columns
 from nonkepler.core.errors import InputError
 from nonkepler.dynamics import requests
 from nonkepler.dynamics.arcs import Arc, Outcome
-from nonkepler.dynamics.events import Plane
+from nonkepler.dynamics.events import AXES, Plane
 from nonkepler.libration.connections import Connection, join_arcs
-from nonkepler.libration.manifolds import offset_size, time_sign
+from nonkepler.libration.links import ENDS
+from nonkepler.libration.manifolds import beside, offset_size, time_sign
 from nonkepler.libration.orbit import struck_bodies
 from nonkepler.libration.tori.invariant import Torus
 
@@ -30,26 +29,33 @@ _MET, _SAME = 1e-7, 1e-3  # on the section's own scale; and in radians
 
 @dataclass(frozen=True, eq=False)
 class TorusConnection(Connection):
-    """A free flight from beside `departure.at(departure_angle, departure_phase)` to beside a point of `arrival`."""
+    """A free flight between two invariant tori. It has all the attributes of a `Connection` too.
 
-    departure: Torus = field(repr=False)
-    arrival: Torus = field(repr=False)
-    departure_angle: float
-    arrival_angle: float
+    It starts beside `departure.at(departure_angle, departure_phase)`, and ends beside the like point of `arrival`.
+    """
+
+    @property
+    def departure_angle(self) -> float:
+        return self._angles[0]
+
+    @property
+    def arrival_angle(self) -> float:
+        return self._angles[1]
+
+    @property
+    def _places(self) -> dict[str, dict[str, float]]:
+        phases = self.departure_phase, self.arrival_phase
+        return {end: {"angle_rad": a, "phase": p} for end, a, p in zip(ENDS, self._angles, phases, strict=True)}
 
     @property
     def summary(self) -> dict[str, Any]:
-        ends = {
-            end: getattr(self, end)._figures
-            | {"angle_rad": getattr(self, f"{end}_angle"), "phase": getattr(self, f"{end}_phase")}
-            for end in ("departure", "arrival")
-        }
-        return super().summary | ends
+        return super().summary | {end: getattr(self, end)._figures | place for end, place in self._places.items()}
 
     @property
-    def _tables(self) -> Mapping[str, Columns]:
-        ends = {"departure": self.departure, "arrival": self.arrival}
-        return {f"{end}_{name}": table for end, torus in ends.items() for name, table in torus._tables.items()}
+    def _row(self) -> dict[str, Any]:
+        places = {f"{end}_{key}": value for end, place in self._places.items() for key, value in place.items()}
+        section = {f"section_{axis}": value for axis, value in zip(AXES, self.section_state, strict=True)}
+        return {"flight_time_days": self.flight_time_days, **places, **section}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +75,7 @@ class _Sheet:
         )
 
     def starts(self, places: Floats) -> Floats:
-        angles, phases = places[:, 0], places[:, 1] / math.tau
-        return self.torus.at(angles, phases) + self.offset * self.torus.direction(self.kind, angles, phases)
+        return beside(self.torus, time_sign(self.kind), places[:, 0], places[:, 1] / math.tau, self.offset)
 
     def cut(self, places: Floats) -> Floats:
         """The states on the section, with NaN for each arc that misses it."""
@@ -155,9 +160,8 @@ def torus_connections(
         if not (surfaces and struck_bodies(model, patches.times, patches.states)):
             one = TorusConnection(
                 **vars(patches), model=model, section_state=out.final_state, departure=departure, arrival=arrival,
-                departure_angle=float(here[0]), departure_phase=float(here[1] / math.tau),
-                arrival_angle=float(there[0]), arrival_phase=float(there[1] / math.tau),
-                _period=departure.period, _request=request,
+                departure_phase=float(here[1] / math.tau), arrival_phase=float(there[1] / math.tau),
+                _angles=(float(here[0]), float(there[0])), _request=request,
             )  # fmt: skip
             found.append(one)
     return sorted(found, key=lambda connection: connection.times[-1])

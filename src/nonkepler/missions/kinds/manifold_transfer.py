@@ -35,8 +35,6 @@ def solve(mission: Mission, context: Context) -> Answer:
     paths = [Series(orbit_path(orbit), style="dashed", color="gray") for orbit in (best.departure, best.arrival)]
     paths += [Series(out.states, out.label, color=1), Series(back.states, back.label, color=2)]
     paths.append(Series(back.states[:1], f"burn of {best.delta_v_m_s:.4g} m/s", "marker", color=6))
-    table = {key: [one.summary[key] for one in (best, *best.others)] for key in best.summary}
     figure = views(best.model, "The transfer, and the orbits that it joins.", paths, perspective=True)
-    return Answer(
-        best.model.record, best.trajectory, best.summary, [figure], tables={**best._tables, "solutions": table}
-    )
+    tables = {**best._tables, "solutions": best._solutions}
+    return Answer(best.model.record, best.trajectory, best.summary, [figure], tables=tables)

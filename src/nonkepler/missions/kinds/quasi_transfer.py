@@ -57,6 +57,6 @@ def solve(mission: Mission, context: Context) -> Answer:
                 paths.append(Series(states, leg.label, color=color))
         paths.append(Series(states[:1], f"burn of {best.delta_v_m_s:.4g} m/s", "marker", color=6))
         figures.append(views(orbit.model, f"The transfer, in the pulsating frame of the {name}'s system.", paths))
-    table = {key: [one.summary[key] for one in (best, *best.others)] for key in best.summary}
+    tables = {"solutions": best._solutions}
     trajectory, remarks = with_all_forces(model, best.trajectory), barycenter_remarks(model)
-    return Answer(model.record, trajectory, best.summary, figures, tables={"solutions": table}, remarks=remarks)
+    return Answer(model.record, trajectory, best.summary, figures, tables=tables, remarks=remarks)

@@ -1,11 +1,11 @@
 """Free flights between two invariant tori of one Jacobi constant."""
 
-from typing import Any, Self
+from dataclasses import replace
+from typing import Self
 
 from pydantic import Field
 
 from nonkepler.core.errors import ConvergenceError, InputError
-from nonkepler.dynamics.events import AXES
 from nonkepler.libration.tori.connections import torus_connections
 from nonkepler.missions.kinds.connection import Cut
 from nonkepler.missions.schema.base import Header, Positive, model_validator
@@ -48,17 +48,15 @@ def solve(mission: Mission, context: Context) -> Answer:
             "cuts, a finer grid or other tori",
             tori,
         )
-    keys = "flight_time_days", "departure_angle", "departure_phase", "arrival_angle", "arrival_phase"
-    table: dict[str, Any] = {key.replace("angle", "angle_rad"): [getattr(one, key) for one in found] for key in keys}
-    table |= {f"section_{axis}": [one.section_state[row] for one in found] for row, axis in enumerate(AXES)}
+    best = replace(found[0], others=tuple(found[1:]))
     paths = [Series(torus_surface(torus), style="faint", color="gray") for torus in tori]
     paths += [Series(one.trajectory.states, f"connection {n}", color=n - 1) for n, one in enumerate(found[:4], 1)]
     return Answer(
         model.record,
-        found[0].trajectory,
-        found[0].summary | {"connections": len(found)},
+        best.trajectory,
+        best.summary | {"connections": len(found)},
         [views(model, "The quickest connections, and the tori that they join.", paths, perspective=True)],
-        tables={**found[0]._tables, "solutions": table},
+        tables={**best._tables, "solutions": best._solutions},
         remarks=[
             "The trajectory is the quickest connection. A true one takes forever; this one has an offset at each end."
         ],
