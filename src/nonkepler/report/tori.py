@@ -6,11 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from nonkepler.core.checks import Floats
+from nonkepler.dynamics.cr3bp import CR3BP
+from nonkepler.dynamics.solution import Solution
 from nonkepler.libration.tori.family import TorusFamily
 from nonkepler.libration.tori.invariant import Torus
 from nonkepler.libration.tori.poincare import PoincareMap
 from nonkepler.report.figures import FigureData, Panel, Series, curve, joined
 from nonkepler.report.libration import orbit_path, views
+from nonkepler.targeting.solution import TargetedTransfer
+from nonkepler.transfers.impulsive.torus_ends import torus_nodes
 
 _COLORS = {"lyapunov": 6, "lissajous": 0, "quasi-halo": 2, "vertical": 1, "halo": 3}
 _FLAT = np.array([1.0, 1, 0, 1, 1, 0])
@@ -20,6 +24,13 @@ _ROUND = np.linspace(0, math.tau, 121)
 def torus_surface(torus: Torus, rings: int = 48) -> Floats:
     """The invariant curve at evenly spaced phases, as the points of one series."""
     return np.asarray(joined(torus.at(_ROUND[::2], np.arange(rings)[:, None] / rings)))
+
+
+def end_tori(answer: Solution, system: CR3BP) -> list[Series]:
+    """The tori of this system that a transfer leaves or reaches, to be drawn behind it."""
+    ends = torus_nodes(answer) if isinstance(answer, TargetedTransfer) else {}
+    tori = [torus for torus, _ in ends.values() if torus.model == system]
+    return [Series(joined([torus_surface(torus) for torus in tori]), "torus", "faint", color="gray")] if tori else []
 
 
 def torus_figure(torus: Torus, extra: Sequence[Series] = ()) -> FigureData:

@@ -6,6 +6,7 @@ last at the counterpart itself.
 """
 
 import math
+import reprlib
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -25,6 +26,7 @@ from nonkepler.libration.lissajous import _second_order, lissajous
 from nonkepler.libration.manifolds import displaced
 from nonkepler.libration.orbit import PeriodicOrbit, calmness
 from nonkepler.libration.quasi import pulsating_frame, quasi_orbit
+from nonkepler.libration.tori.invariant import Torus
 from nonkepler.solvers.two_level import two_level
 
 _REACH = 2  # revolutions of a counterpart on each side of its node
@@ -67,7 +69,24 @@ class LissajousTarget:
         return math.tau / self._linear.rates[1]
 
 
-LibrationOrbit = PeriodicOrbit | LissajousTarget
+LibrationOrbit = PeriodicOrbit | Torus | LissajousTarget
+
+
+def require_libration_orbit(orbit: object) -> None:
+    if not isinstance(orbit, LibrationOrbit):
+        raise InputError(
+            f"orbit = {reprlib.repr(orbit)} is no orbit; give a PeriodicOrbit, a Torus or a LissajousTarget"
+        )
+
+
+def torus_place(torus: Torus, phases: Floats) -> tuple[Floats, Floats]:
+    """The arguments of `Torus.at` for a track's two phases, in each of which the torus then has the period 1."""
+    return math.tau * phases[..., 1] - torus.rotation * phases[..., 0], phases[..., 0]
+
+
+def torus_phases(torus: Torus, angle: float, phase: float) -> Floats:
+    """The inverse of `torus_place`."""
+    return np.array([phase, (angle + torus.rotation * phase) / math.tau])
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +148,7 @@ class Counterpart:
 
 @dataclass(frozen=True, eq=False)
 class OrbitTrack:
-    """An orbit's states in a model, as a function of time and of two phases. Only a Lissajous orbit has the second.
+    """An orbit's states in a model, as a function of time and of two phases. A periodic orbit has only the first.
 
     counterpart: a ballistic path that corrects the states near it.
     riding: whether the track is that path alone, whatever the phases.
@@ -143,7 +162,7 @@ class OrbitTrack:
     @property
     def exact(self) -> bool:
         """Whether a spacecraft at one of its states stays on it."""
-        return self.riding or (isinstance(self.orbit, PeriodicOrbit) and isinstance(self.frame.model, CR3BP))
+        return self.riding or (not isinstance(self.orbit, LissajousTarget) and isinstance(self.frame.model, CR3BP))
 
     @property
     def period(self) -> float:
@@ -161,14 +180,16 @@ class OrbitTrack:
         """Of the two phases, in cycles for each unit of the model's time."""
         if isinstance(self.orbit, PeriodicOrbit):
             return np.array([1 / self.period, 0])
+        if isinstance(self.orbit, Torus):
+            return np.array([1, self.orbit.rotation / math.tau]) / self.period
         return np.asarray(np.array(self.orbit._linear.rates[1:]) / (math.tau * self.frame.time))
 
     @property
     def multiplier(self) -> complex:
         """The factor by which the unstable mode grows in a revolution."""
-        if isinstance(self.orbit, PeriodicOrbit):
-            return complex(self.orbit.multipliers[0])
-        return math.exp(self.orbit._linear.rates[0] * self.orbit.period)
+        if isinstance(self.orbit, LissajousTarget):
+            return math.exp(self.orbit._linear.rates[0] * self.orbit.period)
+        return complex(self.orbit.multipliers[0])
 
     def __call__(self, times: Floats, phases: Floats) -> Floats:
         if (path := self.counterpart) is None:
@@ -177,7 +198,7 @@ class OrbitTrack:
             return path.at(times)
         later = (phases[:, 0] - path.phases[0]) * self.period
         states = self.frame.from_model(path.t + later, path.at(path.t + later))
-        if isinstance(self.orbit, LissajousTarget):
+        if not isinstance(self.orbit, PeriodicOrbit):
             states = states + self.ideal(phases) - self.ideal(path.phases + later[:, None] * self.rates)
         return self.frame.to_model(times, states)
 
@@ -185,6 +206,8 @@ class OrbitTrack:
         """States in the CR3BP, for phases of shape (n, 2). Those of a Lissajous orbit are of second order."""
         if isinstance(self.orbit, PeriodicOrbit):
             return self.orbit.at(phases[:, 0])
+        if isinstance(self.orbit, Torus):
+            return self.orbit.at(*torus_place(self.orbit, phases))
         harmonics, coefficients = _series(self.orbit)
         return np.asarray((np.exp(1j * math.tau * phases @ harmonics.T) @ coefficients).real)
 
@@ -192,20 +215,26 @@ class OrbitTrack:
         """The stable direction in the CR3BP, with a position of unit length."""
         if isinstance(self.orbit, PeriodicOrbit):
             return np.asarray(displaced(self.orbit, -1, phases[:, 0], 1.0) - self.orbit.at(phases[:, 0]))
+        if isinstance(self.orbit, Torus):
+            return self.orbit.direction("stable", *torus_place(self.orbit, phases))
         direction = self.orbit._linear._basis[:, 1]
         return np.asarray(np.tile(direction / np.linalg.norm(direction[:3]), (len(phases), 1)))
 
     def near(self, t: float, phases: Floats, *, riding: bool) -> "OrbitTrack":
         """The track corrected by the counterpart that has these phases at this time. May raise ConvergenceError."""
         orbit, model = self.orbit, self.frame.model
-        if isinstance(orbit, PeriodicOrbit) and isinstance(model, EphemerisModel):
+        if not isinstance(orbit, LissajousTarget) and isinstance(model, EphemerisModel):
             reach = _REACH - 1  # it adds a revolution on each side
-            found = quasi_orbit(orbit, t, phase=phases[0], revolutions=reach, revolutions_before=reach, model=model)
+            angle = float(torus_place(orbit, phases)[0]) if isinstance(orbit, Torus) else None
+            found = quasi_orbit(
+                orbit, t, phase=phases[0], angle=angle, revolutions=reach, revolutions_before=reach, model=model
+            )
             return replace(self, counterpart=Counterpart(model, t, phases, found.times, found.states), riding=riding)
-        if isinstance(orbit, PeriodicOrbit):
-            first = _PROBES[calmness(orbit.model, orbit.at(_PROBES)).argmin()] + 1 / 8
+        if not isinstance(orbit, LissajousTarget):
+            first = _PROBES[calmness(orbit.model, self.ideal(np.outer(_PROBES, [1, 0]))).argmin()] + 1 / 8
             steps = math.floor(4 * (phases[0] - first)) + np.arange(-4 * _REACH, 4 * _REACH + 2)
-            times, states = t + (first + steps / 4 - phases[0]) * self.period, orbit.at(first + steps / 4)
+            later = (first + steps / 4 - phases[0]) * self.period
+            times, states = t + later, self.ideal(phases + later[:, None] * self.rates)
         else:
             before = (_REACH - 0.7) * self.period
             xy, z = phases - before * self.rates

@@ -15,7 +15,7 @@ import numpy as np
 
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S
-from nonkepler.verify import libration
+from nonkepler.verify import libration, reflight
 from nonkepler.verify.flight import Flight
 from nonkepler.verify.forces import Forces, cr3bp, jacobi
 from nonkepler.verify.items import AuditItem, Items, Unmeasurable, at_most, equal, same
@@ -216,6 +216,35 @@ def invariant_torus(
     yield from flight.figure(f"{name}.points", len(torus.curve))
     yield from _shape_figures(flight, torus, name, system.length_km, growth)
     return torus
+
+
+def claimed_place(flight: Flight, key: str) -> float:
+    """A figure of the summary that says where on an orbit to look for an end."""
+    if not isinstance(claimed := flight.claim(key), int | float) or not abs(claimed) < 100:
+        raise Unmeasurable(f"summary.{key}", "a number")
+    return claimed
+
+
+def follows(
+    name: str,
+    orbit: libration.AuditedOrbit,
+    torus: AuditedTorus,
+    place: tuple[float, float, float],
+    path: Path,
+    slack_km: float = 0.0,
+) -> AuditItem:
+    """The path keeps to the trajectory on the torus whose angle, phase and time are `place`."""
+    space, system, (angle, phase, t) = orbit.flight.space, orbit.request.system, place
+    times = (path.times - t) * space.time_s / system.time_s + phase * torus.period
+    # Outside the CR3BP the path may lead or lag, so each row is compared with a stretch of the torus's trajectory.
+    slips = torus.period * (np.array([0, 1e-7]) if orbit.exact else np.linspace(-1, 1, 61) * orbit.phase_tolerance)
+    there = torus.along(angle, times + slips[:, None])
+    apart = size(space.in_pair_frame(system.bodies, system.mu, path)[0][:, :3] - there[..., :3])
+    apart = (apart - (slips[1] - slips[0]) / 2 * size(there[..., 3:])).min(axis=0)
+    allowed_km = reflight.POSITION_LIMIT_KM
+    if not orbit.exact:
+        allowed_km = orbit.stray * orbit.orbit.scales[0] * system.length_km + orbit.shift_km
+    return at_most(name, 0, apart.clip(0).max() * system.length_km, allowed_km + slack_km)
 
 
 def _shape_figures(flight: Flight, torus: AuditedTorus, name: str, length_km: float, growth: float) -> Items:

@@ -10,7 +10,7 @@ from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S, SOLAR_PRESSURE_N_M2
 from nonkepler.core.poles import north_pole
 from nonkepler.core.spice import locked
-from nonkepler.verify import ends, libration, reflight
+from nonkepler.verify import ends, libration, reflight, tori
 from nonkepler.verify.encounters import conic_state
 from nonkepler.verify.ends import Equator
 from nonkepler.verify.flight import Flight
@@ -154,6 +154,9 @@ def _libration_orbit(flight: Flight, keys: Keys, joint: int, state: Floats) -> I
     if keys.text("family", "halo").lower() == "lissajous":
         yield from _lissajous(flight, keys, joint, state, manifold)
         return
+    if "torus" in keys:
+        yield from _torus(flight, keys, joint, state, manifold)
+        return
     # The measures of an orbit take its period, as a first guess, from a summary of that orbit alone.
     claim = keys.prefix.replace(".", "_") + "period_days"
     summary = {"period_days": flight.claim(claim), "phase": flight.claim("phase") if joint and not manifold else None}
@@ -175,14 +178,51 @@ def _periodic(flight: Flight, keys: Keys, joint: int, state: Floats, manifold: b
         seed = _last(path, libration.last_period(flight, system, path))
         found = yield from libration.target(flight, asked, seed)
         yield at_least("revolutions on the orbit", 1, seed.duration / found.period, 1e-3)
-        slack_km = _WOUND_ON * system.length_km * (system.mu / 3) ** (1 / 3)
-        yield from found.follows(seed, "the last revolution", slack_km)
+        yield from found.follows(seed, "the last revolution", _wound_on_km(system))
         yield from found.figures()
         t, state, later = flight.joints[-1], flight.after(-1), path.duration / found.period
     if "phase" in keys:
         measured = found.phase(t, state, keys.number("phase") + later) - later
         tolerance = max(found.phase_tolerance, 1e-3 * manifold)
         yield equal(keys.name("phase"), keys.number("phase") % 1, measured % 1, tolerance, cycle=1)
+
+
+def _torus(flight: Flight, keys: Keys, joint: int, state: Floats, manifold: bool) -> Items:
+    """The torus is proved from its invariant curve. The summary says where on it the burn is, and that is measured."""
+    asked, t, prefix = libration.request(keys), flight.joints[joint], keys.prefix.replace(".", "_")
+    orbit = yield from tori.given_orbit(flight, asked, prefix)
+    torus = yield from tori.invariant_torus(flight, keys.table("torus"), orbit, f"{prefix}torus", prefix)
+    claims = [f"{prefix}torus.{key}" for key in ("angle_rad", "phase")]
+    angle, phase = (tori.claimed_place(flight, key) for key in claims)
+    flight.audited.update(claims)
+    if "phase" in keys:
+        yield equal(keys.name("phase"), keys.number("phase") % 1, phase % 1, 1e-5, cycle=1)
+    name, period = keys.name("torus"), torus.period * asked.system.time_s / flight.space.time_s
+    if orbit.exact and not manifold:
+        apart = state - torus.along(angle, np.array([phase * torus.period]))[0]
+        km, m_s = size(apart[:3]) * flight.space.length_km, size(apart[3:]) * flight.space.speed_m_s
+        allowed_m_s = 1e-3 + 10 * keys.table("torus").number("tolerance", 1e-10) * flight.space.speed_m_s
+        yield at_most(f"{name}: distance of the burn from it (km)", 0, km, reflight.POSITION_LIMIT_KM)
+        yield at_most(f"{name}: difference from its velocity (m/s)", 0, m_s, allowed_m_s)
+    if joint:
+        yield at_least("revolutions on the orbit", 1, flight.paths[-1].duration / period, 1e-5)
+        path, what = _last(flight.paths[-1], period) if manifold else flight.paths[-1], "the last revolution"
+    elif orbit.exact:
+        return
+    else:
+        path, what = _flown_back(flight, t, state, period), "a revolution before the burn"
+    slack_km = manifold * _wound_on_km(asked.system)
+    yield tori.follows(f"{name}: distance of {what} from it (km)", orbit, torus, (angle, phase, t), path, slack_km)
+
+
+def _wound_on_km(system: System) -> float:
+    return float(_WOUND_ON * system.length_km * (system.mu / 3) ** (1 / 3))
+
+
+def _flown_back(flight: Flight, t: float, state: Floats, duration: float) -> Path:
+    sizes = np.abs(flight.record.trajectory.states).reshape(-1, 2, 3).max(axis=(0, 2))
+    times = np.linspace(-duration, 0, 600)
+    return Path(t + times, reflight.fly(flight.forces, t, state, -duration, sizes, 1e-13).sol(times).T)
 
 
 def _last(path: Path, duration: float) -> Path:
@@ -199,9 +239,7 @@ def _lissajous(flight: Flight, keys: Keys, joint: int, state: Floats, manifold: 
         yield at_least("revolutions on the orbit", 1, flight.paths[-1].duration / period, 1e-5)
         path = _last(flight.paths[-1], period) if manifold else flight.paths[-1]
     else:
-        sizes = np.abs(flight.record.trajectory.states).reshape(-1, 2, 3).max(axis=(0, 2))
-        times = np.linspace(-period, 0, 600)
-        path = Path(t + times, reflight.fly(flight.forces, t, state, -period, sizes, 1e-13).sol(times).T)
+        path = _flown_back(flight, t, state, period)
     states = flight.space.in_pair_frame(system.bodies, system.mu, path)[0]
     (ay, az), gamma_km = (keys.number(key) for key in ("ay_km", "az_km")), point.gamma * system.length_km
     stray, shift_km = _strays(flight, system)

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, SerializeAsAny, ValidationInfo, WrapValidator
@@ -10,7 +11,8 @@ from nonkepler.core.errors import InputError
 from nonkepler.missions.schema.base import Altitude, NonNegative, Positive, Table, model_validator, validate
 from nonkepler.missions.schema.conic import DatedConic
 from nonkepler.missions.schema.orbit import OrbitKeys, Point, SystemKeys
-from nonkepler.targeting.tracks import LissajousTarget
+from nonkepler.missions.schema.torus import TorusKeys
+from nonkepler.targeting.tracks import LibrationOrbit, LissajousTarget
 from nonkepler.transfers.impulsive.ends import (
     BodyOrbit,
     EntryTarget,
@@ -51,12 +53,26 @@ class _OnOrbitKeys(PartKeys):
     phase: float | None = None
     insertion: Literal["orbit", "manifold"] = "orbit"
 
+    @cached_property
+    def _orbit(self) -> LibrationOrbit:
+        return self.solve()  # type: ignore[attr-defined, no-any-return]
+
     def build(self) -> LibrationEnd:
-        return LibrationEnd(self.solve(), phase=self.phase, insertion=self.insertion)  # type: ignore[attr-defined]
+        return LibrationEnd(self._orbit, phase=self.phase, insertion=self.insertion)
 
 
 class PeriodicEndKeys(_OnOrbitKeys, OrbitKeys):
-    pass
+    """A periodic orbit or, with the table `torus`, an invariant torus about it."""
+
+    torus: TorusKeys | None = None
+
+    @cached_property
+    def _orbit(self) -> LibrationOrbit:
+        orbit = self.solve()
+        try:
+            return orbit if self.torus is None else self.torus.torus(orbit)
+        except InputError as error:
+            raise InputError(f"torus: {error}") from None
 
 
 class LissajousKeys(SystemKeys):
@@ -135,9 +151,14 @@ def _end(given: Any, info: ValidationInfo) -> PartKeys:
             "body alone, or state"
         )
     keys = {str(key).strip().lower(): value for key, value in given.items() if value is not None}
+    if stray := sorted({"orbit", "amplitude_km", "rotation_rad"} & set(keys)):
+        raise InputError(
+            f"{stray[0]} is not a key of an end; give the keys of the periodic orbit directly, and those of a torus "
+            f"about it in the table [{info.field_name}.torus]"
+        )
     kinds: list[tuple[bool, type[PartKeys]]] = [
         (_names_a_lissajous_orbit(given), LissajousEndKeys),
-        (bool({"system", "point", "family"} & set(keys)), PeriodicEndKeys),
+        (bool({"system", "point", "family", "torus"} & set(keys)), PeriodicEndKeys),
         ("state" in keys, StateEndKeys),
         (bool({"flight_path_angle_deg", "latitude_deg", "longitude_deg"} & set(keys)), EntryEndKeys),
         (any(key.startswith(("alt", "apo", "inc", "node", "peri")) for key in keys), BodyOrbitKeys),

@@ -14,9 +14,9 @@ from nonkepler.core.constants import AU_KM, GM_KM3_S2
 from nonkepler.core.errors import InputError
 from nonkepler.dynamics import requests
 from nonkepler.dynamics.kepler import Elements, propagate_kepler
-from nonkepler.libration.orbit import PeriodicOrbit
+from nonkepler.libration.tori.invariant import Torus
 from nonkepler.targeting.parking import ParkingOrbit
-from nonkepler.targeting.tracks import LibrationOrbit, LissajousTarget
+from nonkepler.targeting.tracks import LibrationOrbit, LissajousTarget, require_libration_orbit
 
 _LEAST_MULTIPLIER = 10.0
 
@@ -80,11 +80,23 @@ class LibrationEnd(_Stated):
     Parameters
     ----------
     orbit
-        A `PeriodicOrbit` or a `LissajousTarget`.
+        A `PeriodicOrbit`, a `Torus` or a `LissajousTarget`.
     phase
-        The fraction of a period at the burn. By default it is free.
+        The fraction of a period at the burn. By default it is free. The angle on a torus is always free.
     insertion
         With "manifold", the last burn is onto the stable manifold, and the spacecraft then coasts to the orbit.
+
+    Raises
+    ------
+    InputError
+        If `insertion` is "manifold" and the orbit has no real multiplier above 10.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> quasi_halo = nk.torus(nk.halo(nk.EARTH_MOON, "L2", az_km=30_000), amplitude_km=3000)
+    >>> nk.LibrationEnd(quasi_halo, insertion="manifold").insertion
+    'manifold'
     """
 
     orbit: LibrationOrbit
@@ -93,11 +105,10 @@ class LibrationEnd(_Stated):
     insertion: str = "orbit"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.orbit, LibrationOrbit):
-            raise InputError(f"orbit = {reprlib.repr(self.orbit)} is no orbit; give a PeriodicOrbit or LissajousTarget")
+        require_libration_orbit(self.orbit)
         self._check(phase=_ANY)
         object.__setattr__(self, "insertion", checks.choice("insertion", self.insertion, ("orbit", "manifold")))
-        if self.insertion == "manifold" and isinstance(self.orbit, PeriodicOrbit):
+        if self.insertion == "manifold" and not isinstance(self.orbit, LissajousTarget):
             largest = self.orbit.multipliers[0]
             if largest.imag or largest.real < _LEAST_MULTIPLIER:
                 raise InputError(
@@ -110,6 +121,8 @@ class LibrationEnd(_Stated):
         orbit = self.orbit
         if isinstance(orbit, LissajousTarget):
             own = requests.given(family="lissajous", point=orbit.point, ay_km=orbit.ay_km, az_km=orbit.az_km)
+        elif isinstance(orbit, Torus):
+            own = orbit.orbit._keys | {"torus": orbit._keys}
         else:
             own = orbit._keys
         return requests.system_keys(orbit.model) | own | requests.given(phase=self.phase, insertion=self.insertion)

@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from nonkepler.core.constants import DAY_S
-from nonkepler.verify import libration, model, poincare, propulsion, reflight, surfaces, tori
+from nonkepler.verify import libration, model, poincare, propulsion, surfaces, tori
 from nonkepler.verify.flight import Flight, date
-from nonkepler.verify.items import AuditItem, Items, Unmeasurable, at_least, at_most, equal, same
+from nonkepler.verify.items import AuditItem, Items, at_least, at_most, equal, same
 from nonkepler.verify.kinds import orbits
-from nonkepler.verify.paths import size
 
 # Each end's joint, and the direction in time that leads away from its orbit.
 _ENDS = {"departure": (0, 1), "arrival": (-1, -1)}
@@ -30,21 +29,12 @@ def torus(flight: Flight) -> Items:
     orbit = yield from tori.given_orbit(flight, asked)
     found = yield from tori.invariant_torus(flight, keys, orbit)
 
-    times = (path.times - path.times[0]) * flight.space.time_s / system.time_s
-    turns = times[-1] / found.period
+    turns = path.duration * flight.space.time_s / system.time_s / found.period
     yield equal("revolutions", keys.number("revolutions", 10.0), turns, 1e-6 * turns)
-    # In the ephemeris the trajectory may lead or lag, so each row is compared with a stretch of the torus's.
-    slips = found.period * (np.array([0, 1e-7]) if orbit.exact else np.linspace(-1, 1, 61) * orbit.phase_tolerance)
-    there = found.along(
-        keys.number("angle_rad", 0.0), times + keys.number("phase", 0.0) * found.period + slips[:, None]
+    place = keys.number("angle_rad", 0.0), keys.number("phase", 0.0), path.times[0]
+    yield tori.follows(
+        "angle_rad, phase: distance of the trajectory from that on the torus (km)", orbit, found, place, path
     )
-    apart = size(flight.space.in_pair_frame(system.bodies, system.mu, path)[0][:, :3] - there[..., :3])
-    apart = (apart - (slips[1] - slips[0]) / 2 * size(there[..., 3:])).min(axis=0)
-    allowed_km = reflight.POSITION_LIMIT_KM
-    if not orbit.exact:
-        allowed_km = orbit.stray * orbit.orbit.scales[0] * system.length_km + orbit.shift_km
-    name = "angle_rad, phase: distance of the trajectory from that on the torus (km)"
-    yield at_most(name, 0, max(apart.max(), 0) * system.length_km, allowed_km)
 
 
 def poincare_map(flight: Flight) -> Items:
@@ -66,7 +56,7 @@ def torus_connection(flight: Flight) -> Items:
     for end, (joint, sign) in _ENDS.items():
         orbit = yield from tori.given_orbit(flight, requests[end], f"{end}_")
         found = yield from tori.invariant_torus(flight, keys.table(end), orbit, end, f"{end}_")
-        angle, phase = (_claimed(flight, f"{end}.{key}") for key in ("angle_rad", "phase"))
+        angle, phase = (tori.claimed_place(flight, f"{end}.{key}") for key in ("angle_rad", "phase"))
         angle, phase, along, aside = found.offset(flight.after(joint), angle, phase, sign)
         measured = libration.Offset(phase, along * system.length_km, aside * system.length_km, None)
         offset_km = keys.number("offset_km", 1e-6 * system.length_km)
@@ -92,7 +82,7 @@ def manifold_transfer(flight: Flight) -> Items:
     yield from flight.figures({"flight_time_days": flight.days(), "burn_days": flight.days(0, 1)})
     for end, (joint, sign) in _ENDS.items():
         orbit = yield from tori.given_orbit(flight, requests[end], f"{end}_")
-        phase = _claimed(flight, f"{end}_phase")
+        phase = tori.claimed_place(flight, f"{end}_phase")
         offset = libration.offset(orbit, phase * orbit.period, flight.after(joint), stable=sign < 0, near=phase)
         offset_km = keys.number("offset_km", 1e-6 * system.length_km)
         yield from libration.on_manifold(f"offset_km at the {end}", offset, offset_km)
@@ -126,10 +116,3 @@ def _one_system(flight: Flight, requests: dict[str, libration.Request]) -> Gener
     yield from model.cr3bp(flight, first)
     yield same(f"{requests['arrival'].keys.name('system')}: it is the departure's", True, first == second)
     return first
-
-
-def _claimed(flight: Flight, key: str) -> float:
-    """A figure of the summary that says where on an orbit to look for an end."""
-    if not isinstance(claimed := flight.claim(key), int | float) or not abs(claimed) < 100:
-        raise Unmeasurable(f"summary.{key}", "a number")
-    return claimed
