@@ -119,3 +119,13 @@ def test_an_nrho_is_named_by_its_resonance():
 def test_bad_input_is_named(call, message):
     with pytest.raises(nk.InputError, match=message):
         call()
+
+
+@pytest.mark.slow
+def test_a_family_that_shrinks_into_a_body_still_lists_its_bifurcations():
+    low = nk.correct_orbit(
+        nk.CR3BP(0.01215058560962404), [1.038614695855726, 0, 0, 0, 0.494960157301173, 0], 1.19619094178
+    )
+    family = nk.continue_family(low, members=200, direction=1)
+    assert "collide" in family.ending
+    assert all(one.orbit.periapsis > 1e-3 for one in family.bifurcations)

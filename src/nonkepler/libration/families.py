@@ -19,7 +19,7 @@ from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.events import AXES
 from nonkepler.libration import tracing
 from nonkepler.libration.multiple_shooting import ClosedShooting
-from nonkepler.libration.orbit import PeriodicOrbit, require_orbit
+from nonkepler.libration.orbit import PeriodicOrbit, calmness, require_orbit
 from nonkepler.libration.symmetry import PLANAR, X_AXIS, XZ_PLANE, SymmetricShooting
 from nonkepler.solvers.continuation import extremum
 
@@ -41,6 +41,7 @@ class Selector(TypedDict, total=False):
 
 
 SELECTORS = tuple(Selector.__annotations__)
+_NEAR_COLLISION = 1e-7  # in calmness
 
 
 def selection(given: Selector) -> tuple[str, float]:
@@ -184,7 +185,7 @@ class Family(Sequence[PeriodicOrbit]):
         for kind, test in _TESTS.items():
             measure = self._measure(test)
             # A family's end is a bifurcation of the family that it meets, and is listed there.
-            for position in self._traced.curve.roots(measure, first=max(self._first, 1)):
+            for position in self._roots_clear_of_collisions(measure):
                 around = [position + offset for offset in (-0.02, -0.002, 0, 0.002, 0.02)]
                 if around[-1] < last and _is_simple_root(*map(measure, around)):
                     before, at, after = map(self._orbit, around[::2])
@@ -192,6 +193,22 @@ class Family(Sequence[PeriodicOrbit]):
                     label: Any = "fold" if folds else kind
                     found.append(Bifurcation(label, at, position - self._first))
         return tuple(sorted(found, key=lambda bifurcation: bifurcation.position))
+
+    def _roots_clear_of_collisions(self, measure: Callable[[float], float]) -> Iterator[float]:
+        """Beside a collision a test may be all rounding, and the members between two rows may not converge."""
+        tried: list[float] = [max(self._first, 1) - 1]
+
+        def noted(position: float) -> float:
+            tried.append(position)
+            return measure(position)
+
+        while True:
+            try:
+                yield from self._traced.curve.roots(noted, first=math.floor(tried[-1]) + 1)
+                return
+            except ConvergenceError:
+                if calmness(self.model, self._orbit(math.floor(tried[-1])).at([0, 0.5])).min() > _NEAR_COLLISION:
+                    raise
 
     def _measure(self, test: Callable[[complex, complex], complex]) -> Callable[[float], float]:
         return lambda position: test(*self._orbit(position).stability_pair).real
