@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import nonkepler as nk
+from tests.cr3bp import fly
 
 
 @pytest.fixture(scope="module")
@@ -66,13 +67,46 @@ def test_the_proven_heteroclinic_orbit(published):
         assert 1 / 3 < outer / inner / abs(orbit.multipliers[0]) < 3
 
 
+def test_the_published_heteroclinic_list_is_one_flight_that_leaves_both_orbits(published):
+    """With SciPy alone. On the manifolds, a further period would bring each end a thousand times nearer its orbit."""
+    table = published["sun_jupiter_connections"]
+    mu, listed = table["mu"], table["crossings"]["heteroclinic_L1_to_L2"]
+
+    def crossings(row, duration):
+        x, vx = listed[row]
+        squared = (
+            x * x + 2 * (1 - mu) / abs(x + mu) + 2 * mu / abs(x - 1 + mu) + mu * (1 - mu) - table["jacobi"] - vx**2
+        )
+        state = [x, 0, 0, vx, np.sqrt(squared) * (1 if row % 2 else -1), 0]
+        flown = fly(mu, state, (0, duration), events=lambda t, state: state[1])
+        return flown.y_events[0][np.abs(flown.t_events[0]) > 1e-6][:, [0, 3]]
+
+    for row in range(7):
+        assert np.abs(crossings(row, 3)[0] - listed[row + 1]).max() < 1e-7
+    for row, duration in ((0, -4), (7, 4)):
+        assert abs(crossings(row, duration)[1, 1]) > 3 * abs(listed[row][1])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("grid", [48, 96])
-def test_the_count_from_a_quasi_halo_to_a_lissajous_torus(published, grid):
-    row = published["torus_connections"]["rows"][3]
-    ends = zip(("halo", "vertical"), ("L1", "L2"), row["frequencies"], strict=True)
+@pytest.mark.parametrize(
+    ("number", "names", "cut"),
+    [
+        (0, ("halo", "halo"), 2),
+        (1, ("vertical", "vertical"), 2),
+        (2, ("vertical", "vertical"), 1),
+        (3, ("halo", "vertical"), 1),
+        (4, ("halo", "halo"), 2),
+    ],
+)
+def test_the_counts_of_owen_and_baresi(published, number, names, cut, grid):
+    """One reading serves every row: the Jacobi constant includes mu (1 - mu), and the cut is the first that has any."""
+    row = published["torus_connections"]["rows"][number]
+    model, rotations = nk.CR3BP(row["mu"]), [0.2163 if one == 0.02163 else one for one in row["frequencies"]]
+    jacobi = row["jacobi"] - model.mu * (1 - model.mu)
     tori = [
-        nk.torus(nk.periodic_orbit(nk.CR3BP(row["mu"]), name, point, jacobi=row["jacobi"]), rotation=rotation)
-        for name, point, rotation in ends
+        nk.torus(nk.periodic_orbit(model, name, point, jacobi=jacobi), rotation=rotation)
+        for name, point, rotation in zip(names, ("L1", "L2"), rotations, strict=True)
     ]
-    assert len(nk.torus_connections(*tori, grid=grid)) == row["connections"]
+    counts = [len(nk.torus_connections(*tori, cuts=(each, each), grid=grid)) for each in range(1, cut + 1)]
+    assert counts == [0] * (cut - 1) + [row["connections"]]

@@ -3,7 +3,7 @@
 Each check runs on the rows that data/published restates, and on the whole sample where the reference folder has it.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import suppress
 from itertools import pairwise
 
@@ -15,7 +15,11 @@ from validation.public.published import restated_orbits, sampled_orbits
 
 NAMES = {"dro": "distant-retrograde", "dpo": "distant-prograde", "lpo": "low-prograde", "short": "short-period"}
 BRANCHES = {"S": "south", "E": "east", "W": "west"}
-PROGRADE = ("distant-prograde", "north"), ("low-prograde", "east"), ("low-prograde", "west")
+# The two rows that the catalog lists under the name of a neighboring family, and the families that they are in.
+MISNAMED = {
+    ("Earth-Moon dpo", 3.19267913324345): ("low-prograde", "west"),
+    ("Earth-Moon lpo E", 3.17696802360591): ("distant-prograde", "north"),
+}
 
 
 @pytest.fixture(scope="module")
@@ -88,15 +92,30 @@ def regenerated(row, name=None, branch=None):
 
 @thinned(10)
 def test_continuation_from_nothing_regenerates_the_families(rows, every, request):
-    """JPL's names for the prograde orbits overlap where they meet, so there a row may be in a neighboring family."""
+    """Every row, under the catalog's name for it but for the two that the next test shows to be misnamed."""
     for name, members in by_family(rows).items():
         if members[0]["family"] == "resonant" and not request.node.get_closest_marker("slow") and "31" not in name:
             continue
         for row in members if len(members) <= 10 else members[::every]:
-            if not regenerated(row):
-                print(f"{name}, C = {row['jacobi']}: not under its own name")
-                assert row["family"] in ("dpo", "lpo"), (name, row["period"])
-                assert any(regenerated(row, *other) for other in PROGRADE), (name, row["period"])
+            assert regenerated(row, *MISNAMED.get((name, row["jacobi"]), ())), (name, row["period"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "jacobi"), MISNAMED)
+def test_a_misnamed_row_continues_to_the_catalogs_own_rows_of_another_family(sample, name, jacobi):
+    """With none of our named families. Each way, the row is continued only until the Jacobi constant turns."""
+    families = by_family(sample)
+    (row,) = (row for row in families[name] if row["jacobi"] == jacobi)
+    orbit, reached = nk.correct_orbit(row["model"], row["state"], row["period"]), Counter()
+    for direction in (1, -1):
+        members = nk.continue_family(orbit, members=300, direction=direction)
+        rises = np.append(direction * np.diff(members.table["jacobi"]) > 0, False)
+        stretch = nk.continue_family(orbit, members=rises.argmin() + 1, direction=direction)
+        for key in ("Earth-Moon dpo", "Earth-Moon lpo E", "Earth-Moon lpo W"):
+            for other in (other for other in families[key] if other is not row):
+                periods = [one.period for one in stretch._matches("jacobi", other["jacobi"])]
+                reached.update([key] * any(abs(period - other["period"]) < 1e-6 for period in periods))
+    assert reached == ({"Earth-Moon lpo W": 10} if "dpo" in name else {"Earth-Moon dpo": 9})
 
 
 def test_a_family_continues_from_one_of_its_orbits(rows):
