@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import nonkepler as nk
+from nonkepler.libration.named import FAMILIES
 from tests.cr3bp import MIRROR, close, fly, jacobian
 from tests.verify.samples import failed
 
@@ -91,6 +92,27 @@ def test_an_orbit_that_the_sun_pulls_apart_says_so():
         nk.quasi_orbit(nk.resonant_orbits(nk.EARTH_MOON, 1, 2, jacobi=2.8)[0], nk.et("2030-01-01"), revolutions=3)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "point"),
+    [(name, point) for name, points in FAMILIES.items() for point in points or [None] if name != "resonant"],
+)
+def test_every_family_moves_into_the_ephemeris(name, point):
+    family, model = nk.family(nk.EARTH_MOON, name, point), nk.EphemerisModel("moon", ["earth", "sun"])
+    # The Sun moves a small orbit about L4 or L5 by more than its own size.
+    orbit = family.find(az_km=150_000)[0] if name == "vertical" and point > "L3" else family[min(len(family) // 5, 25)]
+    found = nk.verify(nk.quasi_orbit(orbit, nk.et("2030-01-01"), revolutions=2, model=model))
+    assert found.passed, found.failures
+
+
+@pytest.mark.slow
+def test_stable_and_unstable_two_to_one_resonant_orbits_move_into_the_ephemeris():
+    orbits = nk.resonant_orbits(nk.EARTH_MOON, 2, 1, jacobi=2.5)
+    for orbit in (orbits[0], orbits[-1]):
+        found = nk.verify(nk.quasi_orbit(orbit, nk.et("2030-01-01"), revolutions=2))
+        assert found.passed, found.failures
+
+
 def test_an_nrho_is_named_by_its_resonance():
     assert nk.halo(nk.EARTH_MOON, "L2", resonance="9:2").period_days == pytest.approx(6.562353, abs=1e-6)
     result = nk.run({"kind": "halo", "system": "earth-moon", "point": "L2", "branch": "south", "resonance": "4:1"})
@@ -123,9 +145,8 @@ def test_bad_input_is_named(call, message):
 
 @pytest.mark.slow
 def test_a_family_that_shrinks_into_a_body_still_lists_its_bifurcations():
-    low = nk.correct_orbit(
-        nk.CR3BP(0.01215058560962404), [1.038614695855726, 0, 0, 0, 0.494960157301173, 0], 1.19619094178
-    )
-    family = nk.continue_family(low, members=200, direction=1)
+    state = [1.0386146958557259, 0, 0, 0, 0.49496015730117304, 0]
+    low = nk.correct_orbit(nk.CR3BP(0.01215058560962404), state, 1.1961909417829288)
+    family = nk.continue_family(low, members=400, direction=1)
     assert "collide" in family.ending
     assert all(one.orbit.periapsis > 1e-3 for one in family.bifurcations)

@@ -38,12 +38,27 @@ _CLOSE_PASS = 100  # the range of calmness along an orbit that has one: nearly f
 
 @dataclass(frozen=True, eq=False)
 class QuasiOrbit(Solution):
-    """A ballistic path in `model` that follows `orbit` from the epoch `start` to `end`.
+    """A quasi-periodic orbit: a ballistic path in the ephemeris that follows an orbit of the CR3BP.
 
-    Its phase counts revolutions at the CR3BP's steady rate, and is `phase` at `epoch`. `frame` gives the CR3BP's
-    coordinates. The patch points, `times` and `states`, reach a revolution beyond each end: the directions of the
-    manifolds need that. If the path follows an invariant torus about `orbit`, that is `torus`, and it
-    follows `torus.at(angle, phase)`.
+    Attributes
+    ----------
+    orbit : PeriodicOrbit
+        The orbit that it follows, or the one that `torus` surrounds.
+    frame : RotatingFrame
+        The pulsating frame, which gives the CR3BP's coordinates.
+    epoch, phase : float
+        The orbit has this phase at this epoch. The phase counts revolutions at the CR3BP's steady rate.
+    start, end : float
+        The first and the last epoch at which it may be used.
+    times, states : ndarray
+        The patch points, on J2000 axes in km and s. They reach a revolution beyond each end, which the directions of
+        the manifolds need.
+    iterations : int
+        How many the two-level corrector took.
+    position_gap_km, velocity_gap_km_s : float
+        The largest gaps that are left between the patch points' flights.
+    torus, angle
+        If it follows an invariant torus, it is near `torus.at(angle, phase)`. Otherwise both are None.
     """
 
     model: EphemerisModel
@@ -85,8 +100,10 @@ class QuasiOrbit(Solution):
     def _tables(self) -> Mapping[str, Columns]:
         if self.torus is not None:
             return self.torus._tables
-        # A resonant orbit has too many loops for the audit to find it again from this path alone.
-        return self.orbit._evidence if self.orbit.resonance else {}
+        # From this path alone, the audit can find only the simplest orbits again. With others it may slip to another
+        # family, or fail because the path has many loops or strays far.
+        simple = self.orbit.family in (None, "halo", "lyapunov") and self.orbit.point != "L3"
+        return {} if simple else self.orbit._evidence
 
     @property
     def _mission(self) -> Mapping[str, Any]:
@@ -221,18 +238,43 @@ def quasi_orbit(
     points_per_revolution: int | None = None,
     max_iterations: int = 30,
 ) -> QuasiOrbit:
-    """Move `orbit` into the ephemeris, so that it is near `phase` at `epoch`.
+    """Move a periodic orbit or an invariant torus of the CR3BP into the ephemeris.
 
-    Its states are placed in the pulsating frame of its two bodies and made continuous by `two_level`, at fixed times.
-    The patch points keep clear of the closest pass by a body.
+    Its states are placed in the pulsating frame of its two bodies, and made continuous by two-level correction at
+    fixed times. The patch points keep clear of the closest pass by a body.
 
-    angle: on an invariant torus, the path follows `orbit.at(angle, phase)` as the phase grows. It is 0 by default.
-    revolutions, revolutions_before: how far it reaches after `epoch`, and before it.
-    model: by default the Sun, the Moon and the planets, about the orbit's smaller body.
-    points_per_revolution: by default 6, or 3 on an orbit with a close pass. If that does not converge, ever
-        closer points are tried.
+    Parameters
+    ----------
+    orbit : PeriodicOrbit or Torus
+        Its CR3BP must name its bodies.
+    epoch, phase : float
+        The result is near this phase, a fraction of the period, at this epoch in ephemeris seconds.
+    angle : float, optional
+        On a torus, the result follows `orbit.at(angle, phase)` as the phase grows. It is 0 by default.
+    revolutions, revolutions_before : float, optional
+        How far the result reaches after `epoch`, and before it.
+    model : EphemerisModel, optional
+        By default it has the Sun, the Moon and the planets, and is about the orbit's smaller body.
+    points_per_revolution : int, optional
+        The number of patch points. By default it is 6, or 3 on an orbit with a close pass; and if that does not
+        converge, ever closer points are tried.
+    max_iterations : int, optional
+        Of the corrector, for each choice of patch points.
 
-    Raises ConvergenceError if no continuous path is found near the orbit.
+    Returns
+    -------
+    QuasiOrbit
+
+    Raises
+    ------
+    ConvergenceError
+        If no continuous path is found near the orbit. The message says why, where the cause is known.
+
+    Examples
+    --------
+    >>> orbit = nk.quasi_orbit(nk.halo(nk.EARTH_MOON, "L2", az_km=20_000), nk.et("2030-01-01"), revolutions=1)
+    >>> orbit.position_gap_km < 1e-3
+    True
     """
     torus, orbit = (orbit, orbit.orbit) if isinstance(orbit, Torus) else (None, orbit)
     require_orbit("orbit", orbit)
