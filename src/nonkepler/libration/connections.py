@@ -32,8 +32,6 @@ class Connection(PatchPoints, Link[CR3BP, Any]):
         The two orbits.
     departure_phase, arrival_phase
         Where the flight starts and ends, at the offset from each orbit.
-    times, states
-        Its patch points.
     section_state
         Where the two manifolds meet on the Poincare section.
     """
@@ -47,11 +45,35 @@ class Connection(PatchPoints, Link[CR3BP, Any]):
 
 
 def connections(unstable: Tube, stable: Tube, *, surfaces: bool = True) -> list[Connection]:
-    """Every flight that leaves along one tube and arrives along the other, quickest first; none if they do not cross.
+    """Find the homoclinic or heteroclinic connections between two planar orbits, from the tubes of their manifolds.
 
-    The tubes must have one Jacobi constant and one plane. With one orbit for both, the flights are homoclinic.
+    Each crossing of the two curves on the Poincare section is refined, and made continuous by two-level correction.
 
-    surfaces: leave out the flights that pass through a body, where the model knows the bodies' radii.
+    Parameters
+    ----------
+    unstable, stable : Tube
+        The tube that the flights leave along and the one that they arrive along. They must have one Jacobi constant
+        and one section. With one orbit for both, the flights are homoclinic.
+    surfaces : bool, optional
+        Leave out the flights that pass through a body, where the model knows the bodies' radii.
+
+    Returns
+    -------
+    list of Connection
+        The quickest first. The list is empty if the curves do not cross.
+
+    Raises
+    ------
+    InputError
+        If the tubes differ in their model, section or Jacobi constant.
+
+    Examples
+    --------
+    >>> model, section = nk.EARTH_MOON, nk.Plane("x", 1 - nk.EARTH_MOON.mu)
+    >>> first, second = (nk.periodic_orbit(model, "lyapunov", point, jacobi=3.13) for point in ("L1", "L2"))
+    >>> flights = nk.connections(nk.tube(first, "unstable", section), nk.tube(second, "stable", section))
+    >>> flights[0].delta_v_m_s
+    0.0
     """
     if [own.kind for own in (unstable, stable) if isinstance(own, Tube)] != ["unstable", "stable"]:
         raise InputError("the tubes are not valid; give an unstable one and then a stable one")

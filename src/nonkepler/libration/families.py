@@ -58,21 +58,37 @@ def selection(given: Selector) -> tuple[str, float]:
 
 @dataclass(frozen=True, eq=False)
 class Bifurcation:
-    """An orbit at which a pair of multipliers passes 1 or -1, or two pairs meet on the unit circle.
+    """An orbit at which a pair of Floquet multipliers passes 1 or -1, or two pairs meet on the unit circle.
 
-    A "fold" is an extreme of the Jacobi constant. Another family crosses at a "branch", and one of twice the period
-    at a "period-doubling"; `Family.follow` traces it. At a "krein" collision the orbits turn complex unstable.
+    Attributes
+    ----------
+    kind : str
+        A "fold" is an extreme of the Jacobi constant. Another family crosses at a "branch", and one of twice the
+        period at a "period-doubling"; `Family.follow` traces it. At a "krein" collision the orbits turn complex
+        unstable.
+    orbit : PeriodicOrbit
+        The family's member there.
+    position : float
+        Where it is among the family's rows: 4.5 is midway between rows 4 and 5.
     """
 
     kind: Literal["fold", "branch", "period-doubling", "krein"]
     orbit: PeriodicOrbit
     position: float
-    """In the family's rows: 4.5 is midway between rows 4 and 5."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Family(Sequence[PeriodicOrbit]):
-    """Orbits in order along a family. It is traced only as far as it is used."""
+    """A family of periodic orbits, as a sequence of its members in order. It is traced only as far as it is used.
+
+    Attributes
+    ----------
+    model : CR3BP
+        The system that the orbits belong to.
+    name, point, branch, resonance : str or None
+        The arguments of `family` that name it. Each is None where it does not apply, and all are None on a family that
+        was continued from an orbit or a bifurcation.
+    """
 
     model: CR3BP
     name: str | None
@@ -257,12 +273,34 @@ def _crossing_equations(
 
 
 def continue_family(orbit: PeriodicOrbit, *, members: int = 50, direction: int = -1, step: float = 0.05) -> Family:
-    """The family of any periodic orbit, which is its row 0.
+    """Trace the family of any periodic orbit by pseudo-arclength continuation.
 
-    direction: the sign of the Jacobi constant's first change.
-    step: the longest step in arclength, where a state counts in units of the orbit's size and time as it is.
+    Parameters
+    ----------
+    orbit : PeriodicOrbit
+        The first member.
+    members : int, optional
+        The most members to compute.
+    direction : {-1, 1}, optional
+        The sign of the first change in the Jacobi constant.
+    step : float, optional
+        The longest step in arclength, where a state counts in units of the orbit's size and the period as it is.
 
-    It has fewer than `members` rows if the family ends first, and its `ending` says why.
+    Returns
+    -------
+    Family
+        It has fewer than `members` rows if the family ends first, and its `ending` says why.
+
+    Raises
+    ------
+    ConvergenceError
+        If the orbit does not close, or no step can be taken from it.
+
+    Examples
+    --------
+    >>> family = nk.continue_family(nk.halo(nk.EARTH_MOON, "L1", az_km=10_000), members=5)
+    >>> len(family), family[-1].jacobi < family[0].jacobi
+    (5, True)
     """
     require_orbit("orbit", orbit)
     shooting = _equations_for(orbit)

@@ -22,10 +22,22 @@ MotionClass = Literal["centre", "stable", "unstable", "transit", "non-transit"]
 
 @dataclass(frozen=True)
 class LinearMotion:
-    """The linearised equations at L1, L2 or L3, and their general solution, eq. (3).
+    """The linearized equations of motion at L1, L2 or L3, and their general solution (Li 2009, eq. 3).
 
-    States are in the model's own frame. The amplitudes A1..A6 and the eigenvectors are the paper's: from the point,
-    in units of `gamma`, its distance to the nearer body.
+    States are in the model's own frame. The amplitudes A1 to A6 and the eigenvectors are those of the paper: they are
+    measured from the point, in units of `gamma`, its distance to the nearer body.
+
+    Parameters
+    ----------
+    model : CR3BP
+        The system.
+    point : {"L1", "L2", "L3"}
+        The collinear libration point.
+
+    Examples
+    --------
+    >>> [round(rate, 3) for rate in nk.LinearMotion(nk.EARTH_MOON, "L1").rates]
+    [2.932, 2.334, 2.269]
     """
 
     model: CR3BP

@@ -28,7 +28,15 @@ _LONGEST_ARC = 20  # in revolutions: a longer orbit is read off its invariant to
 
 @dataclass(frozen=True, eq=False)
 class Lissajous(PatchPoints, Solution):
-    """Patch points on a quasi-periodic orbit. `ay` and `az` are its largest |y| and |z|, in the model's unit."""
+    """An arc of a Lissajous orbit, held as patch points.
+
+    Attributes
+    ----------
+    point : str
+        The libration point that it is about.
+    ay, az : float
+        Its largest |y| and |z|, in the model's unit.
+    """
 
     model: CR3BP = field(repr=False)
     point: str
@@ -55,11 +63,39 @@ def lissajous(
     phase_z: float = 0.0,
     revolutions: float = 10,
 ) -> Lissajous:
-    """The Lissajous orbit about L1, L2 or L3 whose largest |y| and |z| are ay and az.
+    """Compute a Lissajous orbit about a collinear libration point from its two amplitudes.
 
-    The phases are those of the linear solution at t = 0, as fractions of a cycle. At phase_xy = 0 the orbit crosses
-    the xz plane on the side away from the smaller body, and at phase_z = 0 it is at its highest.
-    `revolutions` counts periods of the linear motion in the plane; the end time moves a little in the correction.
+    Up to 20 revolutions come from a second-order guess and two-level correction. A longer orbit is read off its
+    invariant torus.
+
+    Parameters
+    ----------
+    model : CR3BP
+        The system.
+    point : {"L1", "L2", "L3"}
+        The libration point.
+    ay, az, ay_km, az_km : float
+        The largest |y| and |z|, each in the model's unit or in km.
+    phase_xy, phase_z : float, optional
+        The phases of the linear solution at t = 0, as fractions of a cycle. At `phase_xy` = 0 the orbit crosses the xz
+        plane on the side away from the smaller body, and at `phase_z` = 0 it is at its highest.
+    revolutions : float, optional
+        The length in periods of the linear motion in the plane. The correction moves the end time a little.
+
+    Returns
+    -------
+    Lissajous
+
+    Raises
+    ------
+    ConvergenceError
+        If no orbit with these amplitudes is found.
+
+    Examples
+    --------
+    >>> orbit = nk.lissajous(nk.SUN_EARTH, "L2", ay_km=340_000, az_km=100_000, revolutions=3)
+    >>> round(orbit.az * nk.SUN_EARTH.length_km)
+    100000
     """
     linear = LinearMotion(model, point)
     wanted = np.array([length(model, "ay", ay, ay_km), length(model, "az", az, az_km)])

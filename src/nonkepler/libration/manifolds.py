@@ -59,16 +59,32 @@ def beside(orbit: PeriodicOrbit | Torus, sign: int, angles: Floats, phases: Floa
     """As `displaced`, for a torus too. A periodic orbit ignores the angles."""
     if not isinstance(orbit, Torus):
         return displaced(orbit, sign, phases, offsets)
-    return orbit.at(angles, phases) + np.reshape(offsets, (-1, 1)) * orbit.direction(KINDS[sign > 0], angles, phases)
+    directions = orbit.direction(KINDS[sign > 0], angles, phases)
+    return np.asarray(orbit.at(angles, phases) + np.reshape(offsets, (-1, 1)) * directions)
 
 
 @dataclass(frozen=True, eq=False)
 class Manifold:
-    """Arcs of a manifold, a row each. Time is 0 beside the orbit, and runs backward on a stable manifold.
+    """The arcs of an invariant manifold, with a row for each.
 
-    sides: +1 for an arc that starts toward the smaller body, -1 for one that starts away from it.
-    flights: each arc's end, outcome and events, and its states at `times`.
-    torus, angles: on a torus's manifold, the torus and each arc's angle; `orbit` is then the one that it surrounds.
+    Attributes
+    ----------
+    orbit : PeriodicOrbit
+        The orbit whose manifold this is, or the one that `torus` surrounds.
+    kind : str
+        "stable" or "unstable".
+    phases : ndarray, shape (n,)
+        Where each arc starts, as a fraction of the period.
+    sides : ndarray, shape (n,)
+        +1 for an arc that starts toward the smaller body, and -1 for one that starts away from it.
+    starts : ndarray, shape (n, 6)
+        The states beside the orbit.
+    times : ndarray
+        The times of the samples. They start from 0 beside the orbit, and run backward on a stable manifold.
+    flights : Batch
+        Each arc's end, outcome and events, and its states at `times`.
+    torus, angles
+        On the manifold of an invariant torus, that torus and each arc's angle on it. Otherwise both are None.
     """
 
     orbit: PeriodicOrbit
@@ -101,14 +117,46 @@ def manifold(
     samples: int = 0,
     threads: int | None = 1,
 ) -> Manifold:
-    """The "stable" or "unstable" manifold of a periodic orbit or an invariant torus, flown as one batch.
+    """Fly the stable or unstable manifold of a periodic orbit or an invariant torus, as one batch of arcs.
 
-    side: "toward" the smaller body, "away" from it, or "both".
-    arcs: how many on each side, evenly spaced in phase; or their phases, as fractions of the period. On a
-        torus they are spread over its angle too, or given as rows of (angle, phase).
-    offset, offset_km: the displacement in position along the eigenvector; by default 1e-6 of the model's unit.
-    duration: how long each arc is flown, unless an event stops it; by default two periods.
-    samples: how many states to keep along each arc, evenly spaced in time.
+    Parameters
+    ----------
+    orbit : PeriodicOrbit or Torus
+        It must have a real Floquet multiplier beyond 1.
+    kind : {"stable", "unstable"}
+        Which manifold. A stable one is flown backward.
+    side : {"both", "toward", "away"}, optional
+        Whether the arcs start toward the smaller body or away from it.
+    arcs : int or array_like, optional
+        How many arcs on each side, evenly spaced in phase; or their phases, as fractions of the period. On a torus
+        they are spread over its angle too, or are given as rows of (angle, phase).
+    offset, offset_km : float, optional
+        The displacement in position along the eigenvector, by default 1e-6 of the model's unit.
+    duration : float, optional
+        How long each arc is flown unless an event stops it, in the model's unit. By default it is two periods.
+    events : Event or list of Event, optional
+        Events to record, or to stop each arc at, as for `propagate`.
+    surfaces : bool, optional
+        Stop an arc that reaches the surface of a body.
+    samples : int, optional
+        How many states to keep along each arc, evenly spaced in time.
+    threads : int or None, optional
+        How many threads fly the arcs. None uses every core.
+
+    Returns
+    -------
+    Manifold
+
+    Raises
+    ------
+    InputError
+        If the orbit is stable or complex unstable.
+
+    Examples
+    --------
+    >>> arcs = nk.manifold(nk.halo(nk.EARTH_MOON, "L1", az_km=10_000), "unstable", arcs=20, offset_km=50, samples=30)
+    >>> arcs.flights.states.shape
+    (40, 30, 6)
     """
     if not isinstance(orbit, Torus):
         require_orbit("orbit", orbit)

@@ -128,12 +128,33 @@ def _closed(point: Floats, gaps: Floats, partials: Floats) -> bool:
 
 
 def correct_orbit(model: CR3BP, state: ArrayLike, period: float, *, hold: str | None = None) -> PeriodicOrbit:
-    """The periodic orbit nearest to a rough state, from anywhere on it, and a rough period.
+    """Find the periodic orbit that is nearest to a rough state and period, by multiple shooting.
 
-    Periodic orbits come in families. `hold` picks the member by keeping one value as given: a component of the
-    state ("x" to "vz"), "period" or "jacobi". Without it, the state changes as little as it can.
+    Parameters
+    ----------
+    model : CR3BP
+        The system.
+    state : array_like, shape (6,)
+        A rough state anywhere on the orbit, which need have no symmetry.
+    period : float
+        The rough whole period, in the model's unit.
+    hold : str, optional
+        The value that picks the member of the orbit's family, and stays as it is given: a component of the state ("x"
+        to "vz"), "period" or "jacobi". By default the state changes as little as it can.
 
-    Raises ConvergenceError, whose `last` is the last iterate, rather than return an equilibrium or a distant orbit.
+    Returns
+    -------
+    PeriodicOrbit
+
+    Raises
+    ------
+    ConvergenceError
+        If the correction fails, or ends on an equilibrium or a distant orbit. `last` is the last iterate.
+
+    Examples
+    --------
+    >>> round(nk.correct_orbit(nk.EARTH_MOON, [1.1809, 0, 0.0082, 0, -0.1563, 0], 3.41, hold="z").period, 2)
+    3.41
     """
     require_cr3bp(model)
     start = read_only(checks.array("state", state, (6,)).copy())

@@ -75,6 +75,12 @@ def family(
     ------
     InputError
         If the family does not exist at this point or mass ratio.
+
+    Examples
+    --------
+    >>> halos = nk.family(nk.EARTH_MOON, "halo", "L2")
+    >>> halos[10].az_km > halos[0].az_km
+    True
     """
     pieces = _pieces(model, name, point, branch, resonance)
     if checks.whole("piece", piece, at_least=0) >= len(pieces):
@@ -137,12 +143,33 @@ def periodic_orbit(
     resonance: str | None = None,
     **by: Unpack[Selector],
 ) -> PeriodicOrbit:
-    """The orbit of a named family with one given value, as in periodic_orbit(EARTH_MOON, "axial", "L1", jacobi=3).
+    """Find the periodic orbit of a named family that has one given value, with no first guess.
 
-    The names are those of `family`. The value is one of jacobi, period, ax, ay, az and periapsis, or period_days or a
-    length with _km. Where several members have it, `member` counts them from the family's start, or for resonant
-    orbits from the most stable. Low prograde orbits are sought in the west and then in the east, unless `branch`
-    names one.
+    Parameters
+    ----------
+    model, name, point, branch, resonance
+        The family, as for `family`. Low prograde orbits are sought in the west and then in the east, unless `branch`
+        names one.
+    member : int, optional
+        Which orbit, where several have the value. They count from the family's start, or for resonant orbits from the
+        most stable.
+    **by
+        The one value that picks the orbit: `jacobi`, `period`, `period_days`, or `ax`, `ay`, `az` or `periapsis`, each
+        in the model's unit or with `_km`. Each is the attribute of that name of a `PeriodicOrbit`.
+
+    Returns
+    -------
+    PeriodicOrbit
+
+    Raises
+    ------
+    InputError
+        If no member has the value. The message gives the family's range.
+
+    Examples
+    --------
+    >>> round(nk.periodic_orbit(nk.EARTH_MOON, "distant-retrograde", ay_km=70_000).stability_index, 3)
+    1.0
     """
     if resonance is not None and checks.choice("family", name, FAMILIES) == "halo":
         by, resonance = _synodic(model, resonance, by), None
@@ -239,11 +266,44 @@ def halo(
     resonance: str | None = None,
     **by: Unpack[Selector],
 ) -> PeriodicOrbit:
-    """The halo orbit with one given value, as in halo(SUN_EARTH, "L1", az_km=120_000). See `periodic_orbit`.
+    """Find the halo orbit or near-rectilinear halo orbit (NRHO) that has one given value, with no first guess.
 
-    Its state is the xz crossing of largest |z|, which is az, and is above the plane on the northern branch.
-    `richardson_az_km` is the amplitude of Richardson's series, about a tenth smaller: the orbit keeps the series' z.
-    `resonance` names an Earth-Moon NRHO by its period: "9:2" makes nine revolutions in two synodic months.
+    Its `state` is the crossing of the xz plane with the largest |z|, which is `az`.
+
+    Parameters
+    ----------
+    model : CR3BP
+        The system.
+    point : {"L1", "L2", "L3"}
+        The libration point.
+    branch : {"north", "south"}, optional
+        On the northern branch, z is positive where |z| is largest.
+    member : int, optional
+        Which orbit, counted from the family's start, where several have the value.
+    richardson_az_km : float, optional
+        In place of another value, the amplitude of Richardson's series, which is about a tenth below `az_km`. The
+        orbit keeps the series' z.
+    resonance : str, optional
+        In place of another value, the period of an Earth-Moon NRHO: "9:2" makes nine revolutions in two synodic months.
+    **by
+        The one value that picks the orbit: `jacobi`, `period`, `period_days`, or `ax`, `ay`, `az` or `periapsis`, each
+        in the model's unit or with `_km`. Each is the attribute of that name of a `PeriodicOrbit`.
+
+    Returns
+    -------
+    PeriodicOrbit
+
+    Raises
+    ------
+    InputError
+        If no member has the value. The message gives the family's range.
+
+    Examples
+    --------
+    >>> round(nk.halo(nk.SUN_EARTH, "L1", az_km=120_000).period_days)
+    178
+    >>> round(nk.halo(nk.EARTH_MOON, "L2", branch="south", resonance="9:2").period_days, 3)
+    6.562
     """
     require_cr3bp(model)
     point, branch = checks.choice("point", point, COLLINEAR_POINTS), checks.choice("branch", branch, BRANCHES)

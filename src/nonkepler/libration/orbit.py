@@ -27,7 +27,17 @@ _XY_MIRROR = np.array([1.0, 1, -1, 1, 1, -1])
 
 @dataclass(frozen=True, eq=False)
 class PeriodicOrbit(Solution):
-    """`state` is at phase 0, and `period` is the whole period. Both are in the model's units, as are ax, ay and az."""
+    """A periodic orbit of the CR3BP. Its lengths and times are in the model's units, unless their names say otherwise.
+
+    Attributes
+    ----------
+    state : ndarray, shape (6,)
+        The state at phase 0.
+    period : float
+        The whole period.
+    family, point, branch, resonance : str or None
+        The names by which it was asked for, where they apply.
+    """
 
     model: CR3BP = field(repr=False)
     state: Floats

@@ -18,10 +18,20 @@ from nonkepler.libration.quasi import QuasiOrbit
 
 @dataclass(frozen=True, eq=False)
 class QuasiManifold:
-    """Arcs of an approximate manifold, a row each. An arc starts beside the orbit at its epoch.
+    """The arcs of a quasi-periodic orbit's approximate manifold, with a row for each.
 
-    sides: +1 for an arc that starts toward the smaller body, -1 for one that starts away from it.
-    flights: each arc's end, outcome and events. A stable arc is flown backward.
+    Attributes
+    ----------
+    orbit : QuasiOrbit
+        The orbit whose manifold this is.
+    kind : str
+        "stable" or "unstable".
+    epochs, starts : ndarray
+        Each arc's epoch and state beside the orbit.
+    sides : ndarray
+        +1 for an arc that starts toward the smaller body, and -1 for one that starts away from it.
+    flights : Batch
+        Each arc's end, outcome and events. A stable arc is flown backward.
     """
 
     orbit: QuasiOrbit = field(repr=False)
@@ -55,12 +65,43 @@ def quasi_manifold(
     surfaces: bool = False,
     threads: int | None = 1,
 ) -> QuasiManifold:
-    """The approximate "stable" or "unstable" manifold, flown as one batch.
+    """Fly the approximate stable or unstable manifold of an orbit in the ephemeris, as one batch of arcs.
 
-    side: "toward" the smaller body, "away" from it, or "both".
-    arcs: how many on each side, evenly spaced in time over the whole orbit; or their epochs.
-    offset_km: the displacement in position; by default 1e-6 of the CR3BP's unit of length.
-    duration_days: how long each arc is flown, unless an event stops it; by default two periods.
+    Parameters
+    ----------
+    orbit : QuasiOrbit
+        An unstable orbit from `quasi_orbit`.
+    kind : {"stable", "unstable"}
+        Which manifold. A stable one is flown backward.
+    side : {"both", "toward", "away"}, optional
+        Whether the arcs start toward the smaller body or away from it.
+    arcs : int or array_like, optional
+        How many arcs on each side, evenly spaced in time over the whole orbit; or their epochs.
+    offset_km : float, optional
+        The displacement in position, by default 1e-6 of the CR3BP's unit of length.
+    duration_days : float, optional
+        How long each arc is flown unless an event stops it. By default it is two periods.
+    events : Event or list of Event, optional
+        Events to record, or to stop each arc at, as for `propagate`.
+    surfaces : bool, optional
+        Stop an arc that reaches the surface of a body.
+    threads : int or None, optional
+        How many threads fly the arcs. None uses every core.
+
+    Returns
+    -------
+    QuasiManifold
+
+    Raises
+    ------
+    InputError
+        If the orbit is stable.
+
+    Examples
+    --------
+    >>> orbit = nk.quasi_orbit(nk.halo(nk.EARTH_MOON, "L2", az_km=20_000), nk.et("2030-01-01"), revolutions=1)
+    >>> nk.quasi_manifold(orbit, "unstable", arcs=5, offset_km=50).starts.shape
+    (10, 6)
     """
     if not isinstance(orbit, QuasiOrbit):
         raise InputError(f"orbit = {orbit!r} is not a QuasiOrbit; give one from quasi_orbit")

@@ -134,6 +134,14 @@ def quasi_transfer(
         If the orbits are in different models, or one is stable.
     ConvergenceError
         If the manifolds do not cross.
+
+    Examples
+    --------
+    >>> model, epoch = nk.EphemerisModel("moon", ["earth", "sun"]), nk.et("2030-01-01")
+    >>> halos = [nk.halo(nk.EARTH_MOON, point, az_km=20_000) for point in ("L1", "L2")]
+    >>> first, second = (nk.quasi_orbit(halo, epoch, revolutions=3, model=model) for halo in halos)
+    >>> len(nk.quasi_transfer(first, second, starts=20).burns)
+    1
     """
     for name, orbit in (("departure", departure), ("arrival", arrival)):
         if not isinstance(orbit, QuasiOrbit) or orbit.torus is not None:

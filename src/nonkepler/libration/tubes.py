@@ -20,9 +20,17 @@ _LONGEST_CHORD = 0.02  # as a share of the curve's size
 
 @dataclass(frozen=True, eq=False)
 class Tube:
-    """One side of a manifold, cut by `section`. Points on the section are (y, vy) for a plane of x, or (x, vx).
+    """One side of a planar orbit's manifold, cut by a Poincare section.
 
-    `phases` and `flights` hold every arc, those that missed the section too, more of them where the curve bends.
+    Points on the section are (y, vy) for a plane of x, and (x, vx) for a plane of y. `phases` and `flights` hold
+    every arc, those that missed the section too, with more of them where the curve bends.
+
+    Attributes
+    ----------
+    orbit, kind, section, duration
+        As they were given to `tube`.
+    offset : float
+        The displacement along the eigenvector, in the model's unit. It is positive toward the smaller body.
     """
 
     orbit: PeriodicOrbit
@@ -133,10 +141,38 @@ def tube(
     offset_km: float | None = None,
     duration: float | None = None,
 ) -> Tube:
-    """Where the "stable" or "unstable" manifold of a planar orbit cuts a plane of x or y.
+    """Find the curve in which the manifold of a planar periodic orbit cuts a Poincare section.
 
-    The section's `count`, `direction` and gates choose the cut. `duration` is six periods by default; the other
-    options are those of `manifold`, but `side` cannot be "both".
+    Parameters
+    ----------
+    orbit : PeriodicOrbit
+        An unstable orbit in the plane of the bodies.
+    kind : {"stable", "unstable"}
+        Which manifold.
+    section : Plane
+        A plane of x or y. Its `count`, `direction` and gates choose the cut.
+    side : {"toward", "away"}, optional
+        Whether the arcs start toward the smaller body or away from it.
+    offset, offset_km : float, optional
+        The displacement in position along the eigenvector, by default 1e-6 of the model's unit.
+    duration : float, optional
+        The longest that an arc is flown, in the model's unit. By default it is six periods.
+
+    Returns
+    -------
+    Tube
+
+    Raises
+    ------
+    InputError
+        If the orbit is not planar, or the section does not stop the flight.
+
+    Examples
+    --------
+    >>> model, section = nk.EARTH_MOON, nk.Plane("x", 1 - nk.EARTH_MOON.mu)
+    >>> neck = nk.tube(nk.periodic_orbit(model, "lyapunov", "L1", jacobi=3.17), "unstable", section)
+    >>> len(neck.phases) > 50
+    True
     """
     require_orbit("orbit", orbit)
     if orbit.az > 1e-9:

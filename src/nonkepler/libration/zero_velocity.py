@@ -18,9 +18,30 @@ def at_rest(model: CR3BP, x: ArrayLike, y: ArrayLike) -> Floats:
 def zero_velocity_curves(
     model: CR3BP, jacobi: float, *, limits: ArrayLike = ((-1.6, 1.6), (-1.6, 1.6)), resolution: int = 600
 ) -> list[Floats]:
-    """The curves in the xy plane, each (n, 2), that bound the motion, within limits = ((x0, x1), (y0, y1)).
+    """Find the zero-velocity curves, which bound the motion in the xy plane at one Jacobi constant.
 
-    They are found on a grid of `resolution` points each way, which must be finer than the smallest curve wanted.
+    Parameters
+    ----------
+    model : CR3BP
+        The system.
+    jacobi : float
+        The Jacobi constant, without the term mu (1 - mu).
+    limits : array_like, optional
+        The region to search, as ((x0, x1), (y0, y1)).
+    resolution : int, optional
+        The number of grid points each way. The grid must be finer than the smallest curve that is wanted.
+
+    Returns
+    -------
+    list of ndarray
+        The points of each curve, with shape (n, 2).
+
+    Examples
+    --------
+    With both necks closed, there is a curve about each body and one about them both:
+
+    >>> len(nk.zero_velocity_curves(nk.EARTH_MOON, 3.25, resolution=200))
+    3
     """
     from contourpy import contour_generator
 

@@ -110,7 +110,7 @@ class Course:
         if isinstance(quasi, QuasiOrbit) and quasi.start <= t <= quasi.end and not options.get("manifold"):
             path = Counterpart(self.model, t, phases, quasi.times, quasi.states)
             options["_track"] = replace(track, counterpart=path, riding=True)
-        free = {"phase": Free(phases[0]), "phase_z": Free(phases[1])}
+        free: dict[str, Any] = {"phase": Free(phases[0]), "phase_z": Free(phases[1])}
         return OrbitNode(label, t, track.orbit, guess=self.states(np.array([t]))[0], **free | options)
 
     def burn_node(self, label: str) -> StateNode:

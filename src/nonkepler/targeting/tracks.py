@@ -45,6 +45,11 @@ class LissajousTarget:
         "L1", "L2" or "L3".
     ay_km, az_km
         The largest |y| and |z|.
+
+    Examples
+    --------
+    >>> round(nk.LissajousTarget(nk.SUN_EARTH, "L2", ay_km=340_000, az_km=100_000).period, 2)
+    3.05
     """
 
     model: CR3BP = field(repr=False)
@@ -181,7 +186,7 @@ class OrbitTrack:
         if isinstance(self.orbit, PeriodicOrbit):
             return np.array([1 / self.period, 0])
         if isinstance(self.orbit, Torus):
-            return np.array([1, self.orbit.rotation / math.tau]) / self.period
+            return np.array([1 / self.period, self.orbit.rotation / (math.tau * self.period)])
         return np.asarray(np.array(self.orbit._linear.rates[1:]) / (math.tau * self.frame.time))
 
     @property

@@ -125,6 +125,13 @@ def torus_connections(
     ------
     InputError
         If the tori differ in their model or Jacobi constant, or one of them is stable.
+
+    Examples
+    --------
+    >>> halo = nk.halo(nk.SUN_EARTH, "L1", jacobi=3.00065)
+    >>> vertical = nk.periodic_orbit(nk.SUN_EARTH, "vertical", "L2", jacobi=3.00065)
+    >>> len(nk.torus_connections(nk.torus(halo, rotation=0.3745), nk.torus(vertical, rotation=0.4224), grid=32))
+    4
     """
     for name, torus in (("departure", departure), ("arrival", arrival)):
         if not isinstance(torus, Torus):

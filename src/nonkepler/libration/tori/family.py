@@ -216,6 +216,12 @@ def torus_family(
         If the orbit has no center.
     ConvergenceError
         If not one torus is found.
+
+    Examples
+    --------
+    >>> tori = nk.torus_family(nk.halo(nk.EARTH_MOON, "L2", az_km=30_000), amplitude_km=6000, members=3)
+    >>> tori.table["amplitude_km"].round().tolist()
+    [2000.0, 4000.0, 6000.0]
     """
     request = _request(orbit, hold, mode, tolerance, None)
     growth, largest = request.growth, length(orbit.model, "amplitude", amplitude, amplitude_km)

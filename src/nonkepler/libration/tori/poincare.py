@@ -34,6 +34,8 @@ class PoincareMap:
 
     Attributes
     ----------
+    model, point, jacobi
+        The system, the libration point and the Jacobi constant that were asked for.
     orbits
         The periodic orbits by name: "lyapunov", "vertical", and where they exist "northern halo" and "southern halo".
     tori
@@ -87,6 +89,11 @@ def poincare_map(model: CR3BP, point: str, *, jacobi: float, curves: int = 8) ->
     ------
     InputError
         If the point has no Lyapunov or no vertical orbit of this Jacobi constant.
+
+    Examples
+    --------
+    >>> list(nk.poincare_map(nk.EARTH_MOON, "L1", jacobi=3.18, curves=1).curves)
+    ['lyapunov', 'vertical', 'lissajous']
     """
     point, count = checks.choice("point", point, COLLINEAR_POINTS), checks.whole("curves", curves)
     orbits = {name: periodic_orbit(model, name, point, jacobi=jacobi) for name in ("lyapunov", "vertical")}

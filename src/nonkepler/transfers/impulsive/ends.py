@@ -56,6 +56,10 @@ class BodyOrbit(_Stated):
         Of an ellipse.
     inclination_deg, node_deg, periapsis_argument_deg
         Osculating at the burn, and referred to the body's equator. Each is free unless it is given.
+
+    Examples
+    --------
+    >>> gto = nk.BodyOrbit("earth", 250, apoapsis_altitude_km=35_786, inclination_deg=27)
     """
 
     body: str
@@ -140,6 +144,10 @@ class PlanetEnd(_Stated):
         The excess speed that costs nothing. The burn supplies the rest.
     elements, epoch
         Heliocentric `Elements` in ECLIPJ2000, and the epoch at which they hold.
+
+    Examples
+    --------
+    >>> launch = nk.PlanetEnd("earth", max_v_inf_km_s=3)
     """
 
     body: str
@@ -176,7 +184,18 @@ class PlanetEnd(_Stated):
 
 @dataclass(frozen=True, eq=False)
 class StateEnd(_Stated):
-    """A state in the model's frame and units: that before the first burn, or that after the last."""
+    """A given state as an end of a transfer.
+
+    Parameters
+    ----------
+    state
+        Six numbers in the model's frame and units: the state before the first burn, or that after the last.
+
+    Examples
+    --------
+    >>> nk.StateEnd([7000, 0, 0, 0, 7.5, 1]).state.shape
+    (6,)
+    """
 
     state: Floats
 
@@ -196,6 +215,10 @@ class EntryTarget(_Stated):
         Inertial, and negative.
     latitude_deg, longitude_deg
         Geocentric, and east of Greenwich. Each is free unless it is given. A longitude needs the Earth and dates.
+
+    Examples
+    --------
+    >>> interface = nk.EntryTarget("earth", 125, -8.2, latitude_deg=41, longitude_deg=-123)
     """
 
     body: str
@@ -220,6 +243,10 @@ class RequiredFlyby(_Stated):
         One of the model's bodies, which orbits another.
     min_altitude_km, max_altitude_km
         The bounds on its altitude.
+
+    Examples
+    --------
+    >>> close_pass = nk.RequiredFlyby("moon", min_altitude_km=100, max_altitude_km=500)
     """
 
     body: str
@@ -249,6 +276,10 @@ class TransferLimits(_Stated):
         The angle at the Earth between the Sun and the spacecraft.
     max_eclipse_minutes
         The longest eclipse, penumbra included. It holds on the final orbit's revolution too, and needs dates.
+
+    Examples
+    --------
+    >>> limits = nk.TransferLimits(max_c3_km2_s2=-0.5, min_altitude_km={"moon": 500})
     """
 
     max_c3_km2_s2: float | None = None
