@@ -41,6 +41,7 @@ class Selector(TypedDict, total=False):
 
 
 SELECTORS = tuple(Selector.__annotations__)
+_AROUND = -0.02, -0.002, 0, 0.002, 0.02  # rows from a root, at which it is told from noise
 _NEAR_COLLISION = 1e-7  # in calmness
 
 
@@ -197,34 +198,35 @@ class Family(Sequence[PeriodicOrbit]):
     @cached_property
     def bifurcations(self) -> tuple[Bifurcation, ...]:
         """In order along the family. None is listed where a near collision leaves the multipliers to rounding."""
-        found, last = [], len(self) + self._first - 1
+        found = []
         for kind, test in _TESTS.items():
-            measure = self._measure(test)
-            # A family's end is a bifurcation of the family that it meets, and is listed there.
-            for position in self._roots_clear_of_collisions(measure):
-                around = [position + offset for offset in (-0.02, -0.002, 0, 0.002, 0.02)]
-                if around[-1] < last and _is_simple_root(*map(measure, around)):
-                    before, at, after = map(self._orbit, around[::2])
-                    folds = kind == "branch" and (at.jacobi > before.jacobi) != (after.jacobi > at.jacobi)
-                    label: Any = "fold" if folds else kind
-                    found.append(Bifurcation(label, at, position - self._first))
+            for position in self._simple_roots(self._measure(test)):
+                before, at, after = (self._orbit(position + offset) for offset in _AROUND[::2])
+                folds = kind == "branch" and (at.jacobi > before.jacobi) != (after.jacobi > at.jacobi)
+                label: Any = "fold" if folds else kind
+                found.append(Bifurcation(label, at, position - self._first))
         return tuple(sorted(found, key=lambda bifurcation: bifurcation.position))
 
-    def _roots_clear_of_collisions(self, measure: Callable[[float], float]) -> Iterator[float]:
+    def _simple_roots(self, measure: Callable[[float], float]) -> Iterator[float]:
         """Beside a collision a test may be all rounding, and the members between two rows may not converge."""
-        tried: list[float] = [max(self._first, 1) - 1]
+        first, last, tried = max(self._first, 1), len(self) + self._first - 1, list[float]()
 
         def noted(position: float) -> float:
             tried.append(position)
             return measure(position)
 
-        while True:
+        while first < last:
             try:
-                yield from self._traced.curve.roots(noted, first=math.floor(tried[-1]) + 1)
+                for position in self._traced.curve.roots(noted, first=first):
+                    # A family's end is a bifurcation of the family that it meets, and is listed there.
+                    if position + _AROUND[-1] < last and _is_simple_root(*(noted(position + by) for by in _AROUND)):
+                        yield position
                 return
             except ConvergenceError:
-                if calmness(self.model, self._orbit(math.floor(tried[-1])).at([0, 0.5])).min() > _NEAR_COLLISION:
+                row = math.floor(tried[-1])
+                if calmness(self.model, self._orbit(row).at([0, 0.5])).min() > _NEAR_COLLISION:
                     raise
+                first = max(first, row) + 1
 
     def _measure(self, test: Callable[[complex, complex], complex]) -> Callable[[float], float]:
         return lambda position: test(*self._orbit(position).stability_pair).real
