@@ -21,6 +21,7 @@ from nonkepler.dynamics.systems import SYSTEMS
 from nonkepler.libration.quasi import pulsating_frame
 from nonkepler.report.figures import Disc, FigureData, Series, joined, projections
 from nonkepler.report.libration import views
+from nonkepler.report.tori import end_tori
 
 _MOST_LABELS = 6
 _NEARBY = 2.0  # a body's path is drawn if it stays within this many times the trajectory's reach
@@ -52,12 +53,14 @@ def trajectory_figure(answer: Solution, frame: str | None, eclipses: Sequence[Ec
     if isinstance(model, CR3BP | Bicircular):
         pair = model if isinstance(model, CR3BP) else model.system
         if frame == "rotating":
-            return views(pair, "The trajectory.", _paths(trajectory, lambda _, states: states[:, :3]))
+            return views(
+                pair, "The trajectory.", [*end_tori(answer, pair), *_paths(trajectory, lambda _, states: states[:, :3])]
+            )
         return _inertial(model, trajectory, "the axes that the rotating frame has at time 0", _unturned(pair))
     if frame == "rotating" and system is None:
         raise InputError(f'frame = "rotating" needs a pair of bodies here; give one of {", ".join(SYSTEMS)}')
     if pair_or_none := SYSTEMS.get(frame, system if frame == "rotating" else None):
-        return _pulsating(model, trajectory, pair_or_none)
+        return _pulsating(model, trajectory, pair_or_none, end_tori(answer, pair_or_none))
     own = model.record["frame"]
     axes = {"inertial": own, "ecliptic": "ECLIPJ2000"}.get(frame, frame)
     turn = np.asarray if axes == own else ecliptic_to_j2000 if axes == "J2000" else j2000_to_ecliptic
@@ -92,14 +95,15 @@ def _paths(marked: Marked, place: Placing) -> list[Series]:
     return paths
 
 
-def _pulsating(model: Model, trajectory: Marked, pair: CR3BP) -> FigureData:
+def _pulsating(model: Model, trajectory: Marked, pair: CR3BP, behind: list[Series]) -> FigureData:
     frame, record = pulsating_frame(pair), model.record
 
     def place(times: Floats, states: Floats) -> Floats:
         on_j2000 = states if record["frame"] == "J2000" else ecliptic_to_j2000(states)
         return frame.from_j2000(times, on_j2000, center=record["center"])[:, :3]
 
-    return views(pair, "The trajectory, with the bodies held at their mean distance.", _paths(trajectory, place))
+    caption = "The trajectory, with the bodies held at their mean distance."
+    return views(pair, caption, [*behind, *_paths(trajectory, place)])
 
 
 def _unturned(pair: CR3BP) -> Placing:

@@ -1,3 +1,4 @@
+from .connections import state_connection as state_connection
 from .nodes import BodyNode as BodyNode
 from .nodes import EntryNode as EntryNode
 from .nodes import OrbitNode as OrbitNode

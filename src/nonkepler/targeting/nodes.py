@@ -1,7 +1,6 @@
 """The kinds of node. Each meets its own conditions by construction, so that only the legs have to be matched."""
 
 import math
-import reprlib
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Self
@@ -20,7 +19,7 @@ from nonkepler.dynamics.model import Model
 from nonkepler.targeting import charts
 from nonkepler.targeting.charts import BURN, COORDINATES, Slot, cross, relative
 from nonkepler.targeting.parts import Burn, Free, Role, TrajectoryNode, assign, guessing, require_value, value_of
-from nonkepler.targeting.tracks import LibrationOrbit, OrbitTrack, orbit_track
+from nonkepler.targeting.tracks import LibrationOrbit, OrbitTrack, orbit_track, require_libration_orbit
 
 _FIRST, _SECOND, _THIRD, _SIZE, _C3, _ANGLE = range(1, 7)
 _TURN = 0.5  # the scale of an angle, in radians
@@ -245,9 +244,10 @@ class OrbitNode(TrajectoryNode):
     label, t, guess, burn
         As for every `TrajectoryNode`. With no guess, the burn starts from zero.
     orbit
-        A `PeriodicOrbit` or a `LissajousTarget`.
+        A `PeriodicOrbit`, a `Torus` or a `LissajousTarget`.
     phase, phase_z
-        Fractions of a period. Only a Lissajous orbit has the second, which is that of its motion in z.
+        Fractions of a period. On a Lissajous orbit the second is that of the motion in z. On a torus the node is at
+        `orbit.at(2 * pi * phase_z - orbit.rotation * phase, phase)`. A periodic orbit has no second.
     manifold
         Let the state lie off the orbit, along its stable direction. After a coast of two revolutions or so that offset
         is tiny, so the coast is an arc of the stable manifold.
@@ -264,8 +264,7 @@ class OrbitNode(TrajectoryNode):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.orbit, LibrationOrbit):
-            raise InputError(f"orbit = {reprlib.repr(self.orbit)} is no orbit; give a PeriodicOrbit or LissajousTarget")
+        require_libration_orbit(self.orbit)
         require_value("phase", self.phase)
         require_value("phase_z", self.phase_z)
 

@@ -23,7 +23,7 @@ def answer(request: TransferRequest, found: ImpulsiveTransfer) -> Answer:
         with_all_forces(found.model, found.trajectory),
         found.summary,
         _figures(found),
-        tables={"solutions": {key: [row[key] for row in rows] for key in _LISTED if key in rows[0]}},
+        tables={**found._tables, "solutions": {key: [row[key] for row in rows] for key in _LISTED if key in rows[0]}},
         remarks=_remarks(request, found),
     )
     spare = len(found.burns) < request.max_burns

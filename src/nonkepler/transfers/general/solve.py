@@ -1,12 +1,13 @@
 """`transfer`: the cheapest impulsive transfer from any end to any end, with no first guess."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 from nonkepler.core import checks
+from nonkepler.core.columns import Columns
 from nonkepler.core.errors import InputError
 from nonkepler.core.records import has_dates
 from nonkepler.core.time import format_epoch
@@ -18,6 +19,7 @@ from nonkepler.targeting.parts import Coast
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.solution import TargetedTransfer
 from nonkepler.targeting.tracks import LibrationOrbit
+from nonkepler.transfers.impulsive import torus_ends
 from nonkepler.transfers.impulsive.anchors import ARRIVAL, DEPARTURE
 from nonkepler.transfers.impulsive.burns import MANEUVER
 from nonkepler.transfers.impulsive.ends import EndLike, LibrationEnd, RequiredFlyby, TransferLimits, as_end
@@ -65,12 +67,17 @@ class ImpulsiveTransfer(TargetedTransfer):
         for name, node in (("origin", nodes[0]), ("destination", nodes[-1])):
             if isinstance(node, OrbitNode) and isinstance(node.orbit, PeriodicOrbit):
                 figures[f"{name}_period_days"] = node.orbit.period_days
+        figures |= torus_ends.figures(self)
         return figures | {"primer_peak": self.primer.peak, "lawden_conditions_hold": self.primer.optimal}
 
     @property
     def summary(self) -> dict[str, Any]:
         """The main figures, with their units in their keys."""
         return dict(self._summary)
+
+    @property
+    def _tables(self) -> Mapping[str, Columns]:
+        return torus_ends.tables(self)
 
 
 def transfer(
@@ -98,8 +105,8 @@ def transfer(
     Parameters
     ----------
     origin, destination
-        A `BodyOrbit` or `ParkingOrbit`; a `PeriodicOrbit`, `LissajousTarget` or `LibrationEnd`; a `PlanetEnd`; a state
-        in the model's units; or, as the destination, an `EntryTarget`.
+        A `BodyOrbit` or `ParkingOrbit`; a `PeriodicOrbit`, `Torus`, `LissajousTarget` or `LibrationEnd`; a `PlanetEnd`;
+        a state in the model's units; or, as the destination, an `EntryTarget`.
     model
         Any force model with units. By default it is the CR3BP of an end that is a libration orbit.
     departure, arrival

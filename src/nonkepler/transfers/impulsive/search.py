@@ -25,6 +25,7 @@ from nonkepler.targeting.quantities import Require
 from nonkepler.targeting.solution import TOLERANCE, TargetedTransfer, distinct, optimize, settle
 from nonkepler.transfers.impulsive import burns, limits
 from nonkepler.transfers.impulsive.anchors import ARRIVAL, WOUND_ON, Anchor, anchors_of, places
+from nonkepler.transfers.impulsive.connections import connection_guesses
 from nonkepler.transfers.impulsive.ends import BodyOrbit, EntryTarget, RequiredFlyby
 from nonkepler.transfers.impulsive.request import Span, TransferRequest
 from nonkepler.transfers.impulsive.survey import SurveyCell, survey
@@ -150,7 +151,7 @@ def search(request: TransferRequest, effort: float, seed: int, workers: Workers,
         problems = [
             one for cell, own in zip(cells, chains, strict=True) for one in guesses_of(request.rough, cell, own)
         ]
-        newest = race.heats(problems)
+        newest = race.heats(problems + (connection_guesses(request.rough, effort) if number == 1 else []))
         lag = newest[0]._cost - rough[0]._cost if newest and rough else math.inf
         rough = distinct([*rough, *newest], 2)
         before, doubt = optima[0]._cost if optima else math.inf, 0.0

@@ -23,6 +23,7 @@ from nonkepler.dynamics.kepler import Elements, propagate_kepler
 from nonkepler.dynamics.model import Model
 from nonkepler.dynamics.two_body import TwoBody
 from nonkepler.libration.orbit import PeriodicOrbit
+from nonkepler.libration.tori.invariant import Torus
 from nonkepler.transfers.gravity_assist.targets import SUN_GM, Track
 from nonkepler.transfers.low_thrust.solve import Thruster
 from nonkepler.transfers.low_thrust_optimal.ends import ConicEnd, End, FixedEnd, MovingEnd, PeriodicEnd
@@ -98,7 +99,7 @@ def state_request(
 
 def _table(name: str, end: Any) -> dict[str, Any]:
     """An end in the keys of a mission, but with a libration orbit as the object itself, under "orbit"."""
-    if isinstance(end, PeriodicOrbit | str):
+    if isinstance(end, PeriodicOrbit | Torus | str):
         return {"body" if isinstance(end, str) else "orbit": end}
     if hasattr(end, "orbit"):
         end = {key: getattr(end, key, None) for key in ("orbit", "phase", "insertion")}
