@@ -127,3 +127,12 @@ def test_a_cap_too_low_fails():
 def test_a_bad_engine_is_named(options, message):
     with pytest.raises(InputError, match=message):
         Engine(**options)
+
+
+@pytest.mark.parametrize("axis", [[1, 0, 0], [2 / 7, -3 / 7, 6 / 7]])
+def test_tangential_thrust_along_a_line(axis):
+    """Full thrust for a time t at each end gains t (4 - t) in 4 units of time."""
+    ends = np.kron([[0, 1], [5, 1]], axis)
+    engine = Engine(max_acceleration=1, direction="tangential")
+    solution = solve_thrust(lambda t, x: [0, 0, 0], engine, [0, 4], ends, intervals=10)
+    assert solution.cost == pytest.approx(2 * (2 - 3**0.5), abs=1e-7)

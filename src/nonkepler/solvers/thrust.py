@@ -34,11 +34,25 @@ _LEAN = 4.0
 
 @dataclass(frozen=True, kw_only=True)
 class Engine:
-    """A cap on the acceleration or on the force, and whether the thrust is "free" or "tangential".
+    """A low-thrust engine for `thrust_phase` and `solve_thrust`, in any consistent units.
 
-    With `mass` (at the start) and `exhaust_speed` (Isp times standard gravity) the mass is a seventh state. The
-    controls of a free engine are the throttle and a vector along the thrust. Those of a tangential one are the
-    throttles along and against the velocity.
+    Parameters
+    ----------
+    max_acceleration, max_force
+        The limit on the thrust. Give exactly one of them.
+    mass, exhaust_speed
+        The initial mass, and the specific impulse times standard gravity. With these the mass is a seventh state.
+        `max_force` needs them.
+    direction
+        "free" or "tangential". The controls of a free engine are the throttle and a vector along the thrust. Those of
+        a tangential one are the throttles along and against the velocity.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> engine = nk.Engine(max_acceleration=0.02, direction="tangential")
+    >>> engine.acceleration([1, 0, 0, 0, 1, 0], [0.5, 0]).tolist()
+    [0.0, 0.01, 0.0]
     """
 
     max_acceleration: float | None = None
@@ -125,11 +139,33 @@ def thrust_phase(
     *,
     intervals: int = 40,
 ) -> Phase:
-    """A phase whose cost is its delta-v, from the first to the last of the sampled `times` and `states` (n, 6).
+    """State a low-thrust rendezvous as a phase of an optimal control problem, whose cost is its delta-v.
 
-    `gravity(t, state)` gives the three components of every acceleration but the thrust, for CasADi symbols. The
-    samples and their thrust `accelerations` (n, 3) are the first guess, and need obey neither the dynamics nor the cap.
-    Use `dataclasses.replace` to free the ends or the times, or to add path constraints.
+    The phase runs from the first sample to the last. The samples are the first guess, and need obey neither the
+    dynamics nor the thrust limit.
+
+    Parameters
+    ----------
+    gravity
+        ``gravity(t, state)`` returns the three components of every acceleration but the thrust, for CasADi symbols.
+    engine
+        The thrust limit and the steering.
+    times, states, accelerations
+        The samples, of shapes (n,), (n, 6) and (n, 3). The thrust accelerations are zero by default.
+    intervals
+        The number of intervals in the first mesh.
+
+    Returns
+    -------
+    Phase
+        Use `dataclasses.replace` on it to free the ends or the times, or to add path constraints.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> ends = [[0, 0, 0, 1, 0, 0], [5, 0, 0, 1, 0, 0]]
+    >>> nk.thrust_phase(lambda t, x: [0, 0, 0], nk.Engine(max_acceleration=1), [0, 4], ends).switching
+    (0,)
     """
     import casadi as ca
 
@@ -175,12 +211,13 @@ def thrust_phase(
     )
 
 
-def _fixed_plane(gravity: Gravity, times: Floats, states: Floats) -> Floats | None:
-    """Two axes of the plane that holds the samples and the gravity along them, if there is one."""
+def _fixed_subspace(gravity: Gravity, times: Floats, states: Floats) -> Floats | None:
+    """The axes of the plane or the line that holds the samples and the gravity along them, if there is one."""
     pull = _pull(gravity, times, states)
     vectors = np.vstack([v / (np.abs(v).max() or 1.0) for v in (states[:, :3] - states[0, :3], states[:, 3:], pull)])
     _, sizes, axes = np.linalg.svd(vectors, full_matrices=False)
-    return np.asarray(axes[:2], dtype=np.float64) if sizes[2] <= 1e-12 * sizes[0] else None
+    spanned = axes[sizes > 1e-12 * sizes[0]]
+    return np.asarray(spanned, dtype=np.float64) if len(spanned) < 3 else None
 
 
 def solve_thrust(
@@ -194,14 +231,41 @@ def solve_thrust(
     tolerance: float = 1e-8,
     max_iterations: int = 1000,
 ) -> ControlSolution:
-    """The rendezvous of `thrust_phase`, solved. Its `cost` is the delta-v; `engine.acceleration` gives the thrust."""
+    """Find the low-thrust rendezvous of least delta-v between the first and the last of some sampled states.
+
+    Parameters
+    ----------
+    gravity, engine, times, states, accelerations, intervals
+        As for `thrust_phase`.
+    tolerance, max_iterations
+        As for `solve_control`.
+
+    Returns
+    -------
+    ControlSolution
+        Its `cost` is the delta-v, and `engine.acceleration` turns its states and controls into the thrust.
+
+    Raises
+    ------
+    ConvergenceError
+        If no solution is found near the guess.
+
+    Examples
+    --------
+    Gain one unit of distance in free space, and end at the initial speed.
+
+    >>> import nonkepler as nk
+    >>> engine, ends = nk.Engine(max_acceleration=1, direction="tangential"), [[0, 0, 0, 1, 0, 0], [5, 0, 0, 1, 0, 0]]
+    >>> round(nk.solve_thrust(lambda t, x: [0, 0, 0], engine, [0, 4], ends, intervals=10).cost, 4)
+    0.5359
+    """
     phase = thrust_phase(gravity, engine, times, states, accelerations, intervals=intervals)
     problem = ControlProblem([phase])
     t, x = checks.array("times", times), checks.array("states", states)
-    plane = _fixed_plane(gravity, t, x) if engine.direction == "tangential" else None
-    if plane is not None:
-        # Tangential thrust cannot leave the plane, so end conditions across it would make the constraints singular.
-        axes, scale = np.kron(np.eye(2), plane), np.asarray(phase.state_scale)[[0, 1, 3, 4]]
+    subspace = _fixed_subspace(gravity, t, x) if engine.direction == "tangential" else None
+    if subspace is not None:
+        # Tangential thrust cannot leave that subspace, so end conditions across it would make the constraints singular.
+        axes, scale = np.kron(np.eye(2), subspace), np.asarray(phase.state_scale)[[0, 3]].repeat(len(subspace))
 
         def arrival(ends: Sequence[Ends], _p: Any) -> list[Constraint]:
             return [Constraint(axes @ (ends[0].x1[:6] - x[-1]), scale=scale)]

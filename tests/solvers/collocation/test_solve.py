@@ -206,3 +206,20 @@ def test_a_failure_gives_its_cause_and_last_iterate(problem, options, cause, cap
 def test_bad_input_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         solve_control(stopping(**changes))
+
+
+@pytest.mark.parametrize("last", [1, 2])
+def test_more_conditions_than_unknowns_are_solved_or_refused(last, capfd):
+    """Three constant states are fixed at both ends, which repeats their equations or contradicts them."""
+    first, final = [1, 0, 1, 1, 1], [0, 0, 1, 1, last]
+    phase = Phase(
+        lambda t, x, u, p: [x[1], u[0], 0, 0, 0], Guess([0, 3], [first, final], [[0], [0]]), end_time=(0, 10),
+        initial_state=first, final_state=final, control_bounds=(-1, 1), switching=[0], intervals=6,
+    )  # fmt: skip
+    problem = ControlProblem([phase], end_cost=lambda ends, p: ends[0].t1)
+    if last == 1:
+        assert solve_control(problem).cost == pytest.approx(2, abs=1e-7)
+    else:
+        with pytest.raises(ConvergenceError, match="IPOPT stopped"):
+            solve_control(problem, max_iterations=50)
+    assert not capfd.readouterr().err

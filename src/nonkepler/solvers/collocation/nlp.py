@@ -159,7 +159,12 @@ def minimize(
         ipopt |= dict.fromkeys(["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"], 1e-6)
     else:  # follow the barrier path closely, or steering freezes wherever the throttle closes early
         ipopt |= {"barrier_tol_factor": 0.1, "mu_superlinear_decrease_power": 1.1}
+    overconstrained = np.count_nonzero(limits[0] == limits[1]) > np.count_nonzero(bounds[0] < bounds[1])
+    if overconstrained:
+        # With more equations than free unknowns IPOPT frees the fixed ones, and crashes if their bounds have no width.
+        ipopt |= {"bound_relax_factor": feasibility / 10, "honor_original_bounds": "yes"}
     options = {
+        "inputs_check": not overconstrained,  # CasADi would print a warning, although redundant equations do no harm
         "ipopt": ipopt,
         "jac_g": ca.Function("nlp_jac_g", [w, none], [values, jacobian]),
         "hess_lag": ca.Function("nlp_hess_l", [w, none, sigma, multipliers], [hessian]),
