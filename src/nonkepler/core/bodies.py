@@ -26,7 +26,21 @@ _ASTEROIDS, _HORIZONS_ASTEROIDS = 2_000_000, 20_000_000
 
 @dataclass(frozen=True)
 class Body:
-    """A body as the loaded kernels hold it. `gm_km3_s2` and `radius_km` are None where they are not known."""
+    """A celestial body as the loaded SPICE kernels hold it. `body` returns one.
+
+    Attributes
+    ----------
+    name : str
+        SPICE's name of the body that was asked for, such as "MARS".
+    naif_id : int
+        The NAIF code whose states are used.
+    spice_name : str
+        SPICE's name for that code, which is "MARS BARYCENTER" where the barycenter stands in for the planet.
+    barycenter_used : bool
+        Whether the system's barycenter stands in for a planet that no kernel holds.
+    gm_km3_s2, radius_km : float or None
+        The gravitational parameter and the equatorial radius, or None where they are not known.
+    """
 
     name: str
     naif_id: int
@@ -40,13 +54,62 @@ BodyLike = str | int | Body
 
 
 def body(name: BodyLike) -> Body:
-    """The body of this name or NAIF code. A planet that no kernel holds is replaced by its system's barycentre."""
+    """Look up a celestial body in the loaded SPICE kernels.
+
+    Parameters
+    ----------
+    name
+        A SPICE name in any letter case, a NAIF code, or a `Body`.
+
+    Returns
+    -------
+    Body
+        A planet that no kernel holds is replaced by its system's barycenter, and `barycenter_used` says so.
+
+    Raises
+    ------
+    InputError
+        If the name is not known, or no loaded kernel holds the body.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> mars = nk.body("Mars")
+    >>> mars.naif_id, mars.barycenter_used
+    (4, True)
+    """
     with ephemerides() as (spice, kernels):
         return resolve(spice, kernels, name)
 
 
 def body_states(target: BodyLike, epochs: ArrayLike, *, center: BodyLike = "SUN", frame: str = "J2000") -> Floats:
-    """Geometric states in km and km/s, of shape `epochs.shape + (6,)`, in the "J2000" or the "ecliptic" frame."""
+    """Read the geometric states of a body from the SPICE kernels, with no correction for light time.
+
+    Parameters
+    ----------
+    target, center
+        The body and the origin, each as a name, a NAIF code or a `Body`.
+    epochs
+        SPICE epochs, in an array of any shape.
+    frame
+        "J2000" or "ecliptic".
+
+    Returns
+    -------
+    ndarray, shape ``epochs.shape + (6,)``
+        Positions in km and velocities in km/s.
+
+    Raises
+    ------
+    InputError
+        If the kernels do not cover an epoch. The message gives the dates that they cover.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.body_states("moon", [0.0, 86_400.0], center="earth").shape
+    (2, 6)
+    """
     times = checks.array("epochs", epochs)
     axes = _FRAMES[checks.choice("frame", frame, _FRAMES)]
     with ephemerides() as (spice, kernels):
@@ -56,7 +119,29 @@ def body_states(target: BodyLike, epochs: ArrayLike, *, center: BodyLike = "SUN"
 
 
 def coverage(target: BodyLike, *, center: BodyLike = "SUN") -> Floats:
-    """The first and last epoch, (n, 2), of each stretch for which the kernels hold `target` relative to `center`."""
+    """Find the spans of time for which the loaded kernels hold one body relative to another.
+
+    Parameters
+    ----------
+    target, center
+        The body and the origin, each as a name, a NAIF code or a `Body`.
+
+    Returns
+    -------
+    ndarray, shape (n, 2)
+        The first and last SPICE epoch of each span.
+
+    Raises
+    ------
+    InputError
+        If no loaded kernel holds one of the bodies.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.format_epoch(nk.coverage("moon", center="earth")[0, 1], decimals=0)
+    '2650-01-25 00:00:00 TDB'
+    """
     with ephemerides() as (spice, kernels):
         return windows(kernels, *(one.naif_id for one in _pair(spice, kernels, target, center)))
 

@@ -4,15 +4,21 @@ from typing import Any
 
 
 class Error(Exception):
-    """The base of all our errors."""
+    """The base class of every error that nonkepler raises."""
 
 
 class InputError(Error, ValueError):
-    """A bad argument or file. The message names the value and what is valid."""
+    """An argument or a file is not valid. The message names the value and says what is valid."""
 
 
 class ConvergenceError(Error):
-    """A solve failed. The message gives the cause, and `last` the last iterate, where there is one."""
+    """A solver failed, or its answer failed verification. The message gives the cause.
+
+    Attributes
+    ----------
+    last
+        The last iterate or the failed result, or None where there is neither.
+    """
 
     def __init__(self, cause: str, last: Any = None) -> None:
         super().__init__(cause)

@@ -16,9 +16,22 @@ _CELL = 'style="padding: 0 1em 0 0; text-align: left"'
 
 
 class Maneuver(NamedTuple):
-    """An impulsive burn. `t` and the vector `dv` are in the model's units, and `day` counts from the start.
+    """An impulsive maneuver, as the `burns` of a solution or a result list it.
 
-    `date` is None in a model that has no dates.
+    Attributes
+    ----------
+    label : str
+        What the maneuver is for, such as "departure".
+    day : float
+        The days since the start of the trajectory.
+    date : str or None
+        The date with its time scale, or None in a model that has no dates.
+    delta_v_m_s : float
+        The size of the maneuver.
+    t : float
+        The time in the model's unit.
+    dv : ndarray, shape (3,)
+        The change of velocity, in the model's frame and units.
     """
 
     label: str

@@ -68,7 +68,25 @@ def default_ephemeris() -> str:
 
 
 def load_kernel(path: str | os.PathLike[str]) -> None:
-    """Load a SPICE kernel or meta-kernel. Where kernels overlap, the last loaded wins, and DE440 yields to all."""
+    """Load a SPICE kernel or meta-kernel.
+
+    Where kernels overlap, the one loaded last is used. The default ephemeris, DE440, yields to all others.
+
+    Parameters
+    ----------
+    path
+        One kernel file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is cut short, or is not a kernel. It is then left unloaded.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.load_kernel("ceres.bsp")  # doctest: +SKIP
+    """
     if not isinstance(path, (str, os.PathLike)):
         raise InputError(f"path = {path!r} is not a path; give the name of one kernel file")
     with ephemerides() as (spice, _):
@@ -76,7 +94,19 @@ def load_kernel(path: str | os.PathLike[str]) -> None:
 
 
 def loaded_kernels() -> tuple[str, ...]:
-    """The paths of the kernels in use."""
+    """List the SPICE kernels in use.
+
+    Returns
+    -------
+    tuple of str
+        Their paths, starting with that of the default ephemeris.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.loaded_kernels()[0].endswith("de440.bsp")
+    True
+    """
     with ephemerides() as (_, kernels):
         return tuple(kernel.path for kernel in kernels)
 

@@ -39,7 +39,31 @@ _CLOCK = re.compile(
 
 
 def et(date: str | datetime.date | np.datetime64) -> float:
-    """The epoch of a date. One that names no scale is UTC, except MJD2000, which is TDB."""
+    """Convert a date to a SPICE epoch, also called ephemeris time.
+
+    Parameters
+    ----------
+    date
+        A calendar date with an optional time and time scale, such as "2013-03-23 11:48 TDB"; a count of days, such as
+        "JD 2456375.0" or "MJD2000 4830.5"; or a `datetime` or `numpy.datetime64`. The scale may be UTC, TDB, TT, TAI
+        or GPS. A date that names no scale is in UTC, except that MJD2000 is in TDB.
+
+    Returns
+    -------
+    float
+        The seconds of TDB since 2000-01-01 12:00 TDB.
+
+    Raises
+    ------
+    InputError
+        If the date does not exist or is ambiguous, as "03/04/2028" is.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.et("2000-01-02 12:00 TDB")
+    86400.0
+    """
     try:
         if isinstance(date, datetime.date):
             return _parse(date.isoformat())
@@ -51,7 +75,33 @@ def et(date: str | datetime.date | np.datetime64) -> float:
 
 
 def format_epoch(epoch: float, *, scale: str = "TDB", decimals: int = 3) -> str:
-    """An epoch as a Gregorian date that names its scale, such as '2013-03-23 11:48:00.000 TDB'."""
+    """Write a SPICE epoch as a Gregorian date that names its time scale.
+
+    Parameters
+    ----------
+    epoch
+        The seconds of TDB since 2000-01-01 12:00 TDB.
+    scale
+        "TDB", "UTC", "TT", "TAI" or "GPS".
+    decimals
+        The number of decimal places in the seconds, from 0 to 9.
+
+    Returns
+    -------
+    str
+        A date that `et` reads back.
+
+    Raises
+    ------
+    InputError
+        If the epoch is outside the years 1 to 9999.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.format_epoch(0.0, scale="UTC")
+    '2000-01-01 11:58:55.816 UTC'
+    """
     seconds = checks.number("epoch", epoch, above=_FIRST_S, at_most=_LAST_S)
     scale = checks.choice("scale", scale, SCALES)
     checks.number("decimals", checks.whole("decimals", decimals, at_least=0), at_most=9)

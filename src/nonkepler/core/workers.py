@@ -31,12 +31,27 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Workers:
-    """Where chunks run.
+    """Where the independent chunks of a search or a Monte Carlo run are computed.
 
-    threads: used where there is no executor; None is one for each core.
-    checkpoints: a folder for finished chunks. It must belong to one set of inputs, since a chunk is known only by
-        its label, its number and the key.
-    checkpoint_key: describes whatever else the chunks depend on. It is called at the start of each `map`.
+    Most callers need only the arguments `threads` and `executor` of each search.
+
+    Parameters
+    ----------
+    threads
+        The number of threads where there is no executor. None is one for each core.
+    executor
+        Any `concurrent.futures.Executor`, such as a process pool or the executor of a Dask client.
+    checkpoints
+        A folder for finished chunks. It must belong to one set of inputs, since a chunk is known only by its label,
+        its number and the key.
+    checkpoint_key
+        Returns text that describes whatever else the chunks depend on. It is called at the start of each `map`.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.Workers(threads=2).each(abs, [-1, 2, -3])
+    [1, 2, 3]
     """
 
     threads: int | None = None

@@ -13,7 +13,7 @@ from nonkepler.core.errors import ConvergenceError, InputError
 
 
 class Outcome(IntEnum):
-    """How a flight ended."""
+    """How a propagation ended. An `Arc` holds one, and the `status` of a `Batch` holds one for each member."""
 
     REACHED = flight.OUTCOMES["REACHED"]
     """The end of the span."""
@@ -32,7 +32,18 @@ class Outcome(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Hits:
-    """Occurrences of events, a row each, by member and then in the order of flight."""
+    """The occurrences of events in a propagation, ordered by member and then along the flight.
+
+    Attributes
+    ----------
+    times : ndarray, shape (n,)
+    states : ndarray, shape (n, 6)
+        The time and the state at each occurrence, in the model's units.
+    events : ndarray of int, shape (n,)
+        Indices into the events that were asked for. Surfaces follow those, in the order of the model's bodies.
+    members : ndarray of int, shape (n,)
+        The row of the batch to which each occurrence belongs. It is 0 for a single flight.
+    """
 
     times: Floats
     states: Floats
@@ -55,7 +66,32 @@ NO_HITS = Hits.from_rows(np.empty((0, flight.HIT.width)))
 
 @dataclass(frozen=True, eq=False)
 class Arc:
-    """One flight. `stm` is the transition matrix to `final_time`; `states` and `stms` are those at `times`."""
+    """One propagated trajectory, as `Model.propagate` returns it. Everything is in the model's units.
+
+    If it was propagated with ``dense=True``, calling it gives the state at any times within it.
+
+    Attributes
+    ----------
+    initial_time, final_time : float
+    final_state : ndarray, shape (6,)
+    outcome : Outcome
+        Why the propagation ended.
+    steps : int
+        The number of steps that the integrator took.
+    stm : ndarray, shape (6, 6), or None
+        The state transition matrix from `initial_time` to `final_time`, if it was asked for.
+    times, states, stms : ndarray
+        The sample times, and the states and any state transition matrices at those times.
+    hits : Hits
+        The events that occurred.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> arc = nk.EARTH_MOON.propagate([1.0221, 0, -0.1821, 0, -0.1033, 0], (0, 1.5), stm=True, dense=True)
+    >>> arc.stm.shape, arc([0.5, 1.0]).shape
+    ((6, 6), (2, 6))
+    """
 
     initial_time: float
     final_time: float
@@ -92,7 +128,23 @@ class Arc:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Many flights, a row each. A member that ended early keeps its last state, and NaN for the samples after it."""
+    """Many propagated trajectories with a row for each, as `Model.propagate_many` returns them.
+
+    A member that ended early keeps its last state, and has NaN for the samples after it.
+
+    Attributes
+    ----------
+    final_states : ndarray, shape (n, 6)
+    final_times : ndarray, shape (n,)
+    status : ndarray of int, shape (n,)
+        Each member's `Outcome`, which is 0 where the end of the span was reached.
+    stopped_by : ndarray of int, shape (n,)
+        The index of the event or surface that stopped each member, as in `Hits.events`, or -1.
+    stms, states : ndarray or None
+        The state transition matrices and the states at the sample times, where they were asked for.
+    hits : Hits
+        The events that occurred.
+    """
 
     final_states: Floats
     final_times: Floats
@@ -106,7 +158,17 @@ class Batch:
 
 
 class PropagationError(ConvergenceError):
-    """A flight ended short of its span or its event. `last` is the arc as far as it went."""
+    """A propagation ended before the end of its span, or before its event.
+
+    Attributes
+    ----------
+    last : Arc
+        The trajectory as far as it went.
+    outcome : Outcome
+        Why it ended.
+    time : float
+        When it ended.
+    """
 
     last: Arc
 

@@ -27,12 +27,23 @@ Gauge = Callable[[Floats], Floats]
 class Eclipse(NamedTuple):
     """One passage through a body's shadow, from the first contact of the two discs to the last.
 
-    kind: "total" if the whole Sun is hidden at some time, "annular" if the body passes wholly inside the Sun's disc,
+    Attributes
+    ----------
+    body : str
+        The body that hides the Sun.
+    kind : str
+        "total" if the whole Sun is hidden at some time, "annular" if the body passes wholly inside the Sun's disc,
         and otherwise "partial".
-    minutes, umbra_minutes: the whole duration, and the part of it in the umbra.
-    hidden_percent: the largest share of the Sun's disc that is hidden.
-    entry_epoch, exit_epoch: as SPICE epochs. Those of the umbra are NaN if there is none.
-    whole: False if the trajectory starts or ends in this eclipse, so that only a part of it is given.
+    entry, exit : str
+        The dates of entry into the penumbra and of exit from it.
+    minutes, umbra_minutes : float
+        The whole duration, and the part of it in the umbra.
+    hidden_percent : float
+        The largest share of the Sun's disc that is hidden.
+    entry_epoch, exit_epoch, umbra_entry_epoch, umbra_exit_epoch : float
+        SPICE epochs. Those of the umbra are NaN if the spacecraft does not enter it.
+    whole : bool
+        False if the trajectory starts or ends in this eclipse, so that only a part of it is given.
     """
 
     body: str

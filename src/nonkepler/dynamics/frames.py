@@ -18,22 +18,79 @@ _POINTS = ("L1", "L2", "L3", "L4", "L5")
 
 
 def j2000_to_ecliptic(vectors: ArrayLike) -> Floats:
-    """Vectors (..., 3) or states (..., 6) on the axes of the mean ecliptic and equinox of J2000."""
+    """Rotate vectors or states from the J2000 equator to the mean ecliptic and equinox of J2000.
+
+    Parameters
+    ----------
+    vectors
+        Vectors of shape (..., 3) or states of shape (..., 6), in any units.
+
+    Returns
+    -------
+    ndarray
+        The same vectors on the axes of SPICE's ECLIPJ2000.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.j2000_to_ecliptic([0, 0, 1]).round(4).tolist()
+    [0.0, 0.3978, 0.9175]
+    """
     return _about_x(vectors, _OBLIQUITY)
 
 
 def ecliptic_to_j2000(vectors: ArrayLike) -> Floats:
-    """The inverse of `j2000_to_ecliptic`."""
+    """Rotate vectors or states from the mean ecliptic and equinox of J2000 to the J2000 equator.
+
+    Parameters
+    ----------
+    vectors
+        Vectors of shape (..., 3) or states of shape (..., 6), in any units.
+
+    Returns
+    -------
+    ndarray
+        The same vectors on the axes of J2000.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.ecliptic_to_j2000([0, 0, 1]).round(4).tolist()
+    [0.0, -0.3978, 0.9175]
+    """
     return _about_x(vectors, -_OBLIQUITY)
 
 
 @dataclass(frozen=True)
 class RotatingFrame:
-    """x points from `primary` to `secondary`, and z along their angular momentum, at each instant.
+    """The rotating (synodic) frame of two bodies in the ephemeris.
 
-    `origin` is "barycenter", "primary", "secondary", either body's name, or "L1" to "L5". States are in km and km/s.
-    If `normalized`, the frame pulsates: the unit of length is the bodies' distance r at that instant, and the unit
-    of time is sqrt(r^3 / GM), or `time_unit_s` if given. About the barycentre these are the CR3BP's coordinates.
+    At each instant x points from `primary` to `secondary`, and z along their angular momentum.
+
+    Parameters
+    ----------
+    primary, secondary
+        The two bodies, each as a name, a NAIF code or a `Body`.
+    origin
+        "barycenter", "primary", "secondary", either body's name, or a libration point from "L1" to "L5".
+    normalized
+        If False, states are in km and km/s. If True, the frame pulsates: the unit of length is the bodies' distance r
+        at that instant, and the unit of time is sqrt(r^3 / GM). About the barycenter these are the CR3BP's coordinates.
+    time_unit_s
+        A constant unit of time for a normalized frame.
+
+    Raises
+    ------
+    InputError
+        If the two bodies are the same, or the origin needs a GM that is not known.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> frame = nk.RotatingFrame("earth", "moon", origin="earth", normalized=True)
+    >>> moon = nk.body_states("moon", 0.0, center="earth")
+    >>> round(float(frame.from_j2000(0.0, moon, center="earth")[0]), 9)
+    1.0
     """
 
     primary: BodyLike
@@ -70,7 +127,7 @@ class RotatingFrame:
         return checks.read_only(length[..., 0]), checks.read_only(time[..., 0])
 
     def from_j2000(self, epochs: ArrayLike, states: ArrayLike, *, center: BodyLike) -> Floats:
-        """J2000 states (..., 6) relative to `center`, in this frame. Epochs and states broadcast."""
+        """Convert J2000 states (..., 6) relative to `center` into this frame. The epochs and states broadcast."""
         rows, times = paired(states, "epochs", epochs)
         origin, axes, spin, (length, growth, time) = self._geometry(times, center)
         relative = rows - origin
@@ -79,7 +136,7 @@ class RotatingFrame:
         return checks.read_only(np.concatenate([position / length, velocity * (time / length)], axis=-1))
 
     def to_j2000(self, epochs: ArrayLike, states: ArrayLike, *, center: BodyLike) -> Floats:
-        """The inverse of `from_j2000`."""
+        """Convert states (..., 6) in this frame to J2000 states relative to `center`, in km and km/s."""
         rows, times = paired(states, "epochs", epochs)
         origin, axes, spin, (length, growth, time) = self._geometry(times, center)
         position = rows[..., :3] * length

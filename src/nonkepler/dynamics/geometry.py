@@ -14,7 +14,21 @@ from nonkepler.core.vectors import unit
 
 
 class Units(NamedTuple):
-    """A model's unit of length in km, and its unit of time in seconds."""
+    """The units of a model, as `Model.units` gives them.
+
+    Attributes
+    ----------
+    length_km : float
+        The unit of length.
+    time_s : float
+        The unit of time.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> round(1 / nk.EARTH_MOON.units.day, 2)  # days in the unit of time
+    4.34
+    """
 
     length_km: float
     time_s: float
@@ -36,7 +50,16 @@ class Units(NamedTuple):
 
 
 class ModelBody(NamedTuple):
-    """A body of a model, with its GM and radius in the model's units. The radius is None where it is not known."""
+    """A gravitating body of a model, as `Model.body` gives it.
+
+    Attributes
+    ----------
+    name : str
+    gm : float
+        The gravitational parameter, in the model's units.
+    radius : float or None
+        The radius in the model's units, or None where it is not known.
+    """
 
     name: str
     gm: float
@@ -47,8 +70,21 @@ class ModelBody(NamedTuple):
 class BodyFrame:
     """A model's states as seen from one of its bodies, without the rotation of the model's frame.
 
-    `Model.body_frame` returns one. All but `length_km` and `time_s` are in the model's units. The model's frame turns
-    about its z axis at the rate `spin`, and inclinations are measured from `pole`.
+    `Model.body_frame` returns one. It converts states to altitudes, flight-path angles and inclinations.
+
+    Attributes
+    ----------
+    body : str
+    gm, radius : float
+        The body's gravitational parameter and radius, in the model's units.
+    length_km, time_s : float
+        The model's units.
+    position, velocity : ndarray, shape (3,)
+        The body's own state in the model's frame.
+    spin : float
+        The rate at which the model's frame turns about its z axis.
+    pole : ndarray, shape (3,)
+        The direction from which inclinations are measured.
     """
 
     body: str

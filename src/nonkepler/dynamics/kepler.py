@@ -15,7 +15,35 @@ _NEGLIGIBLE = 4e-15
 
 
 def propagate_kepler(states: ArrayLike, durations: ArrayLike, *, mu: float) -> Floats:
-    """States (..., 6) after `durations` (...), which may be negative. The two broadcast against each other."""
+    """Propagate two-body motion analytically, on an ellipse, a parabola or a hyperbola.
+
+    Parameters
+    ----------
+    states
+        The initial states, of shape (..., 6).
+    durations
+        The times of flight, which may be negative. Their shape broadcasts with that of the states.
+    mu
+        The gravitational parameter. Any consistent units will do.
+
+    Returns
+    -------
+    ndarray, shape (..., 6)
+        The final states.
+
+    Raises
+    ------
+    InputError
+        If a state with no angular momentum falls into the center.
+    ConvergenceError
+        If Kepler's equation has no finite solution.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.propagate_kepler([1, 0, 0, 0, 1, 0], 1.0, mu=1)[:2].round(4).tolist()
+    [0.5403, 0.8415]
+    """
     mu = checks.number("mu", mu, above=0)
     starts, times = paired(states, "durations", durations)
     shape = np.broadcast_shapes(starts.shape[:-1], times.shape)
@@ -49,9 +77,34 @@ def paired(states: ArrayLike, name: str, times: ArrayLike) -> tuple[Floats, Floa
 
 @dataclass(frozen=True, eq=False, init=False)
 class Elements:
-    """Conic elements, as arrays of one shape. The periapsis distance gives the size, as it does for a parabola too.
+    """Classical orbital elements of any conic, as arrays of one shape. Angles are in radians.
 
-    From a state, an equatorial orbit has its node on the x axis, and a circular one its periapsis at the node.
+    From a state, an equatorial orbit has its node on the x axis, and a circular one has its periapsis at the node.
+
+    Parameters
+    ----------
+    periapsis
+        The periapsis distance, which gives the size of a parabola too.
+    eccentricity
+        0 or more.
+    inclination
+        From 0 to pi.
+    ascending_node
+        The right ascension of the ascending node (RAAN).
+    periapsis_argument, true_anomaly
+        On a hyperbola, the true anomaly must lie between the asymptotes.
+
+    Raises
+    ------
+    InputError
+        If an element is out of range, or the shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> state = nk.Elements(7000, 0.5, inclination=0.9).state(mu=398_600.4418)
+    >>> round(float(nk.Elements.from_state(state, mu=398_600.4418).semi_major_axis))
+    14000
     """
 
     periapsis: Floats

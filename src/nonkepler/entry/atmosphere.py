@@ -33,7 +33,14 @@ _NITROGEN_WEIGHT, _NITROGEN_AT_86_KM, _HYDROGEN_WEIGHT = 28.0134, 1.129794e20, 1
 
 @dataclass(frozen=True, eq=False)
 class Air:
-    """Below 86 km the temperature is the molecular-scale one, which is within 0.08 K of the kinetic."""
+    """The state of the atmosphere at some altitudes, as `standard_air` returns it.
+
+    Attributes
+    ----------
+    temperature_k : ndarray
+        Below 86 km this is the molecular-scale temperature, which is within 0.08 K of the kinetic one.
+    pressure_pa, density_kg_m3 : ndarray
+    """
 
     temperature_k: Floats
     pressure_pa: Floats
@@ -46,7 +53,29 @@ class Air:
 
 
 def standard_air(altitude_km: ArrayLike) -> Air:
-    """The 1976 standard atmosphere at geometric altitudes from -5 to 1,000 km."""
+    """Compute the U.S. Standard Atmosphere of 1976.
+
+    Parameters
+    ----------
+    altitude_km
+        Geometric altitudes from -5 to 1,000 km, in an array of any shape.
+
+    Returns
+    -------
+    Air
+        The temperature, pressure and density, each in the shape of the altitudes.
+
+    Raises
+    ------
+    InputError
+        If an altitude is outside that range.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> round(float(nk.standard_air(0).density_kg_m3), 3)
+    1.225
+    """
     altitudes = checks.array("altitude_km", altitude_km)
     if (outside := altitudes[(altitudes < _BOTTOM_KM) | (altitudes > _TOP_KM)]).size:
         raise InputError(f"altitude_km = {outside[0]:g} is outside the standard; give {_BOTTOM_KM:g} to {_TOP_KM:g}")
@@ -124,9 +153,23 @@ def _separated() -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Atmosphere:
-    """Density against altitude, as flights use it: a natural cubic spline through the logarithms of a table.
+    """A table of density against altitude, for an entry to fly through.
 
-    It goes on exponentially beyond both ends, so a table of two rows is an exponential atmosphere.
+    The logarithm of the density is interpolated by a natural cubic spline. It continues exponentially beyond both
+    ends, so a table of two rows is an exponential atmosphere. `Atmosphere.standard()` is the default.
+
+    Parameters
+    ----------
+    altitudes_km
+        Two or more altitudes, strictly increasing.
+    densities_kg_m3
+        The density at each. It must be positive and fall with altitude.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> round(float(nk.Atmosphere([0, 50], [1.0, 0.01]).density_kg_m3(25)), 3)
+    0.1
     """
 
     altitudes_km: Floats

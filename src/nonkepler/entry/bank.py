@@ -163,10 +163,41 @@ def optimal_entry(
     final_altitude_km: float = 10.0,
     atmosphere: Atmosphere | None = None,
 ) -> Entry:
-    """The entry of least heat load that ends at this range, within the load limit and without a skip-out.
+    """Find the bank angle profile of least heat load that reaches a range within a load limit and without a skip-out.
 
-    Its `bank` has `nodes` angles from 0 to 180 degrees, and the crossrange is free. It is the best local optimum from
-    three first guesses. Raises ConvergenceError if there is none; its `last` is the entry that came nearest.
+    The answer is the best local optimum from three first guesses. The crossrange is free.
+
+    Parameters
+    ----------
+    vehicle, interface
+        The vehicle, which must have lift, and its state at the entry interface.
+    range_km
+        The downrange distance over the ground.
+    max_load_g
+        The largest aerodynamic load.
+    max_bank_rate_deg_s
+        The fastest roll.
+    nodes
+        The number of bank angles in the profile, each from 0 to 180 degrees.
+    final_altitude_km, atmosphere
+        As for `fly_entry`.
+
+    Returns
+    -------
+    Entry
+        The flight, with the profile in its `bank`.
+
+    Raises
+    ------
+    ConvergenceError
+        If no profile keeps the limits. Its `last` is the entry that came nearest.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> capsule = nk.Vehicle(350, lift_to_drag=0.3)
+    >>> round(nk.optimal_entry(capsule, nk.Interface(11.0, -6.2), 2000, 9, nodes=6).range_km, -1)
+    2000.0
     """
     problem = _Problem(
         Descent.checked(vehicle, interface, final_altitude_km, atmosphere),

@@ -17,7 +17,17 @@ _SCAN = 48
 
 @dataclass(frozen=True)
 class Corridor:
-    """Angles at the interface. `steep_deg` is -90 if no entry is too hard, `shallow_deg` 0 if none skips."""
+    """The range of flight-path angles at the entry interface that `entry_corridor` found.
+
+    Attributes
+    ----------
+    steep_deg : float
+        The undershoot boundary, which the load limit sets. It is -90 if no entry exceeds the limit.
+    shallow_deg : float
+        The overshoot boundary, beyond which the vehicle skips out. It is 0 if no entry does.
+    width_deg : float
+        The difference between the two.
+    """
 
     steep_deg: float
     shallow_deg: float
@@ -36,12 +46,35 @@ def entry_corridor(
     final_altitude_km: float = 10.0,
     atmosphere: Atmosphere | None = None,
 ) -> Corridor:
-    """The steepest angle that keeps within the load, and the shallowest that does not skip out.
+    """Find the steepest entry angle that keeps within a load limit, and the shallowest that does not skip out.
 
-    The interface keeps all but its angle. By default the lift is up at the steep edge and down at the shallow one,
-    which bounds what steering can reach. With `bank_deg`, both are flown with that.
+    Parameters
+    ----------
+    vehicle, interface
+        The vehicle and its state at the entry interface. The interface's own flight-path angle is not used.
+    max_load_g
+        The largest aerodynamic load.
+    bank_deg
+        The bank angle or profile with which both boundaries are flown. By default the lift is up at the steep boundary
+        and down at the shallow one, which bounds what steering can reach.
+    final_altitude_km, atmosphere
+        As for `fly_entry`.
 
-    Raises ConvergenceError, with the least load found, if there is no corridor.
+    Returns
+    -------
+    Corridor
+
+    Raises
+    ------
+    ConvergenceError
+        If there is no corridor. The message gives the least peak load that was found.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> corridor = nk.entry_corridor(nk.Vehicle(350, lift_to_drag=0.3), nk.Interface(11.0, -6.0), 10)
+    >>> corridor.steep_deg < -6 < corridor.shallow_deg
+    True
     """
     from scipy.optimize import brentq, minimize_scalar
 

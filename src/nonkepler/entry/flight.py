@@ -35,7 +35,7 @@ _NO_STEPS = np.empty(0)
 
 
 class EntryOutcome(IntEnum):
-    """How an entry ended."""
+    """How an atmospheric entry ended."""
 
     DESCENDED = kernel.OUTCOMES["DESCENDED"]
     """At the final altitude."""
@@ -53,7 +53,23 @@ class EntryOutcome(IntEnum):
 
 @dataclass(frozen=True)
 class Vehicle:
-    """Constant aerodynamics. The ballistic coefficient is the mass over the drag coefficient and its area."""
+    """An entry vehicle with constant aerodynamic coefficients.
+
+    Parameters
+    ----------
+    ballistic_coefficient_kg_m2
+        The mass divided by the drag coefficient and its reference area.
+    lift_to_drag
+        The lift-to-drag ratio, from 0 to 10.
+    nose_radius_m
+        The radius that sets the heat rate at the stagnation point.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> round(nk.Vehicle.capsule(5500, 3.9, 1.3, lift_to_drag=0.3).ballistic_coefficient_kg_m2)
+    354
+    """
 
     ballistic_coefficient_kg_m2: float
     _: KW_ONLY
@@ -77,6 +93,7 @@ class Vehicle:
         lift_to_drag: float = 0.0,
         nose_radius_m: float = 1.0,
     ) -> "Vehicle":
+        """Make a vehicle from its mass, the diameter of its heat shield and its drag coefficient."""
         area = math.pi / 4 * checks.number("diameter_m", diameter_m, above=0) ** 2
         drag = checks.number("drag_coefficient", drag_coefficient, above=0) * area
         ratio = checks.number("mass_kg", mass_kg, above=0) / drag
@@ -85,9 +102,21 @@ class Vehicle:
 
 @dataclass(frozen=True, eq=False)
 class BankProfile:
-    """Bank angles at times from the interface: linear between them, and held after the last.
+    """The bank angle against time. It is linear between the given times, and constant after the last.
 
-    At 0 the lift is up, at 90 degrees to the right and at 180 down.
+    Parameters
+    ----------
+    times_s
+        Times since the entry interface, which start at 0 and increase by 0.001 s or more.
+    angles_deg
+        The bank angle at each. At 0 the lift is up, at 90 degrees to the right, and at 180 down.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> bank = nk.BankProfile([0, 80, 90], [0, 0, 90])
+    >>> nk.fly_entry(nk.Vehicle(350, lift_to_drag=0.3), nk.Interface(11.0, -6.5), bank_deg=bank).crossrange_km > 0
+    True
     """
 
     times_s: Floats
@@ -230,10 +259,25 @@ def _over_ground(rows: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Entry(Solution):
-    """One flight from the interface, with a row of each history at each of `times_s`.
+    """One flight through the atmosphere, as `fly_entry` and `optimal_entry` return it.
 
-    A load is the whole aerodynamic acceleration. Heating is by convection, at the stagnation point. `states` and the
-    air's `accelerations` are inertial, on the axes that the Earth has at the interface.
+    Attributes
+    ----------
+    outcome : EntryOutcome
+        How the flight ended.
+    peak_load_g, peak_load_time_s, peak_load_altitude_km : float
+        The largest load, which is the whole aerodynamic acceleration, and where it occurs.
+    peak_heat_rate_w_cm2, peak_heat_rate_altitude_km, heat_load_j_cm2 : float
+        The convective heating at the stagnation point: its peak, and its integral over time.
+    vehicle, interface, bank
+        What was flown.
+    times_s : ndarray, shape (n,)
+        The times since the interface. Each of the following histories has a row for each.
+    states, accelerations : ndarray, shapes (n, 6) and (n, 3)
+        The inertial state and the aerodynamic acceleration, in km and s, on the Earth's axes at the interface.
+    altitudes_km, airspeeds_km_s, loads_g, heat_rates_w_cm2 : ndarray, shape (n,)
+    latitudes_deg, longitudes_deg, ranges_km, crossranges_km : ndarray, shape (n,)
+        The ground track.
     """
 
     outcome: EntryOutcome
@@ -313,5 +357,33 @@ def fly_entry(
     final_altitude_km: float = 10.0,
     atmosphere: Atmosphere | None = None,
 ) -> Entry:
-    """Fly from the interface until there is an `EntryOutcome`, by default through the 1976 standard atmosphere."""
+    """Fly an entry through the atmosphere of a rotating spherical Earth, in three degrees of freedom.
+
+    Parameters
+    ----------
+    vehicle, interface
+        The vehicle and its state at the entry interface.
+    bank_deg
+        A constant bank angle, at which 0 is lift up, or a `BankProfile`.
+    final_altitude_km
+        The altitude at which the flight ends.
+    atmosphere
+        By default, the U.S. Standard Atmosphere of 1976.
+
+    Returns
+    -------
+    Entry
+        Its `outcome` says whether the vehicle descended, skipped out or ran out of time.
+
+    Raises
+    ------
+    ConvergenceError
+        If the flight cannot be integrated, because the vehicle is too light for the air or rolls too fast.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.fly_entry(nk.Vehicle(350), nk.Interface(11.0, -6.5)).outcome.word
+    'descended'
+    """
     return Descent.checked(vehicle, interface, final_altitude_km, atmosphere).entry(as_profile(bank_deg))

@@ -19,9 +19,26 @@ HIGHEST_KM, FASTEST_KM_S = 1000.0, 100.0
 
 @dataclass(frozen=True)
 class Interface:
-    """The start of an entry, over a spherical Earth. The heading is clockwise from north.
+    """The state at the entry interface, over a spherical Earth.
 
-    relative: the speed, angle and heading are those through the air. Otherwise they are inertial.
+    Parameters
+    ----------
+    speed_km_s
+        The speed.
+    flight_path_angle_deg
+        The angle from the local horizontal, which must be negative.
+    altitude_km, latitude_deg, longitude_deg
+        The place, with a geocentric latitude and an east longitude.
+    heading_deg
+        The azimuth of the velocity, clockwise from north.
+    relative
+        If True, the speed, angle and heading are relative to the air. Otherwise they are inertial.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> round(nk.Interface.from_state(nk.Interface(11.0, -6.5).state).flight_path_angle_deg, 6)
+    -6.5
     """
 
     speed_km_s: float

@@ -48,6 +48,13 @@ def read_states(
     InputError
         If the file is cut short or damaged, or if its time scale, centre, frame or units cannot be honoured. The
         message names the file, the line and the cause.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.export(nk.quasi_orbit(nk.halo(nk.EARTH_MOON, "L1", az_km=20_000), 0.0, revolutions=1), "halo.oem")
+    >>> nk.read_states("halo.oem").segments[0].frame
+    'J2000'
     """
     found = read_any(as_path("path", path), center=center, frame=frame, object_id=object_id)
     if not isinstance(found, StateFile):
@@ -73,6 +80,13 @@ def read_orbits(path: str | os.PathLike[str]) -> list[PeriodicOrbit]:
     ------
     InputError
         If the file is damaged, or holds dated states.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.family(nk.EARTH_MOON, "lyapunov", "L1").save("family.csv")
+    >>> nk.read_orbits("family.csv")[0].period > 0
+    True
     """
     found = read_any(as_path("path", path))
     if isinstance(found, StateFile):

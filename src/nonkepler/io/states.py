@@ -27,7 +27,19 @@ _FILLERS = frozenset(("OF", "AND", "THE", "MEAN", "EQUINOX", "INERTIAL", "ECI", 
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """Geometric states in km and km/s, at SPICE epochs. `center` is a body's name and `frame` J2000 or ECLIPJ2000."""
+    """One table of geometric states from a file, in order of time.
+
+    Attributes
+    ----------
+    center : str
+        The name of the body at the origin.
+    frame : str
+        "J2000" or "ECLIPJ2000".
+    times : ndarray, shape (n,)
+        SPICE epochs.
+    states : ndarray, shape (n, 6)
+        Positions in km and velocities in km/s.
+    """
 
     center: str
     frame: str
@@ -47,7 +59,19 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class StateFile:
-    """The segments of a file, in its order. `remarks` says what was converted or assumed."""
+    """The contents of an ephemeris file, as `read_states` returns them.
+
+    Attributes
+    ----------
+    name : str
+        The name of the object whose states the file holds.
+    format : str
+        The kind of file that it was found to be.
+    segments : tuple of Segment
+        The tables of states, in the file's order.
+    remarks : tuple of str
+        What was converted, assumed or left out.
+    """
 
     name: str
     format: str

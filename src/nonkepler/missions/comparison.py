@@ -8,11 +8,24 @@ Verdict = Literal["reproduced", "corrected", "contradicted", "given", "calibrate
 
 @dataclass(frozen=True)
 class Comparison:
-    """A computed value against a printed one.
+    """A value that a paper prints, beside the value that we compute. A reproduced case's result lists them.
 
-    relation: how the computed value must stand to the printed one: empty for equal, or "≥" or "≤".
-    source: the authors of the printed value, or empty if they are the paper's.
-    agrees: whether it does stand so, whatever the verdict. It is None in a stored result that does not record it.
+    Attributes
+    ----------
+    name : str
+        The quantity.
+    printed, computed, tolerance : float
+        The two values, and how far they may differ.
+    verdict, expected : str
+        The verdict that this run reached, and the one that the ledger records.
+    reason : str
+        The explanation of the verdict.
+    relation : str
+        How the computed value must stand to the printed one: empty for equal, or "≥" or "≤".
+    source : str
+        The authors of the printed value, or empty if they are the paper's.
+    agrees : bool or None
+        Whether the values stand in that relation, whatever the verdict. It is None if a stored result does not say.
     """
 
     name: str

@@ -34,6 +34,12 @@ def export(result: Solution | Result, path: str | os.PathLike[str], *, object_id
     ------
     InputError
         If the trajectory has no dates, or is that of a result which failed its proof.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> orbit = nk.quasi_orbit(nk.halo(nk.EARTH_MOON, "L1", az_km=20_000), nk.et("2030-01-01"), revolutions=1)
+    >>> nk.export(orbit, "halo.bsp", object_id=-1234)
     """
     answer, target = as_solution(result, "exported"), as_path("path", path)
     suffix = checks.choice("the file's ending", target.suffix, (".oem", ".bsp"))

@@ -37,13 +37,35 @@ def run(
     executor: Executor | None = None,
     checkpoints: str | os.PathLike[str] | None = None,
 ) -> Result:
-    """Solve a mission, given as a TOML file or as a mapping with the same keys, and verify the answer.
+    """Solve a mission, and verify the answer by an independent re-flight and an audit.
 
-    threads, executor: where a search or survey runs; by default on a thread for each core.
-    checkpoints: a folder in which a search keeps its finished chunks until it ends, so that a stopped one resumes.
+    Parameters
+    ----------
+    mission
+        The path of a TOML mission file, or a mapping with the same keys.
+    threads, executor
+        Where a search or a survey runs. By default it runs on one thread for each core.
+    checkpoints
+        A folder in which a search keeps its finished chunks until it ends, so that a stopped search can resume.
 
-    Raises InputError for a faulty mission. Raises ConvergenceError if there is no solution, or if the answer
-    fails its re-flight or its audit; its `last` is then the failed Result.
+    Returns
+    -------
+    Result
+        Nothing is written until its `save` is called.
+
+    Raises
+    ------
+    InputError
+        If the mission is not valid. The message names the key.
+    ConvergenceError
+        If no solution is found, or if the answer fails its re-flight or its audit. In the second case the error's
+        `last` is the failed `Result`.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.run({"kind": "halo", "system": "earth-moon", "point": "L2", "az_km": 25_000}).verified
+    True
     """
     workers = replace(
         choose_workers(threads, executor),

@@ -31,7 +31,35 @@ _HEADLINE = (("delta_v_m_s", "m/s"), ("flight_time_days", "days"))
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result:
-    """All that result.json holds, under the same names, with the trajectory and any further tables."""
+    """The result of a mission, as `run` and `load` return it. It holds all of result.json, under the same names.
+
+    Attributes
+    ----------
+    mission : mapping
+        The inputs, with the defaults filled in.
+    summary : mapping
+        The main figures, with their units in their keys.
+    trajectory : Trajectory
+        The sampled arcs and the maneuvers between them.
+    model : mapping
+        The force model, with its frame, units and constants.
+    reflight : Reflight
+        How closely an independent integrator follows the trajectory.
+    audit : sequence of AuditItem
+        Each requirement of the mission, beside its measured value.
+    not_audited : sequence of str
+        The keys of the mission and the summary that the audit does not measure.
+    comparisons : sequence of Comparison
+        For a paper's case, the printed values beside ours.
+    tables : mapping
+        Further tables by name, each a mapping of columns.
+    remarks, warnings : sequence of str
+        What a reader should know about the result.
+    launch : mapping or None
+        The excess speed at launch, where the mission starts with one.
+    provenance : mapping
+        The versions, SPICE kernels and seed that produced the result.
+    """
 
     mission: Mapping[str, Any]
     summary: Mapping[str, Any]
@@ -169,7 +197,30 @@ def _document(result: Result) -> dict[str, Any]:
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """The result that `Result.save` or the command line wrote in this folder, with its conclusions as stored."""
+    """Read a result folder that `Result.save` or the command line wrote.
+
+    Parameters
+    ----------
+    folder
+        A result folder of this release or an earlier one.
+
+    Returns
+    -------
+    Result
+        Its conclusions are the stored ones. `verify` checks them again.
+
+    Raises
+    ------
+    InputError
+        If the folder is damaged, or holds no result.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.run({"kind": "halo", "system": "earth-moon", "point": "L2", "az_km": 25_000}).save("my-halo")
+    >>> nk.load("my-halo").mission["point"]
+    'L2'
+    """
     root = as_path("folder", folder)
     document = read_document(root)
     record, page = read_record(root, document), root / "report.html"

@@ -34,6 +34,12 @@ def save(subject: Solution | Result, folder: str | os.PathLike[str], *, force: b
         If the answer fails its audit. Nothing is written, and the error's `last` is the failed `Result`.
     InputError
         If the subject is neither, or if a file that is not ours would be replaced.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.save(nk.impulse_free_transfer(7000, 7100, 20, mu=nk.body("earth").gm_km3_s2), "raise").verified
+    True
     """
     target = as_path("folder", folder)
     result = subject if isinstance(subject, Result) else as_result(as_solution(subject, "saved"))

@@ -20,7 +20,17 @@ _MAX_SEGMENT_STEPS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class PatchPoints:
-    """States along a trajectory, with the largest gaps found when each was flown to the next."""
+    """The patch points of a trajectory, as `two_level` returns them.
+
+    Attributes
+    ----------
+    times : ndarray, shape (n,)
+    states : ndarray, shape (n, 6)
+    iterations : int
+        The number of iterations that the corrector made.
+    position_gap, velocity_gap : float
+        The largest discontinuities when each point is propagated to the next, in the model's units.
+    """
 
     times: Floats = field(repr=False)
     states: Floats = field(repr=False)
@@ -43,18 +53,45 @@ def two_level(
     tol: float = EPSILON,
     max_iterations: int = 50,
 ) -> PatchPoints:
-    """Make patch points continuous (Howell and Pernicka 1988; Li 2009, section 2.3).
+    """Join patch points into one continuous trajectory by two-level differential correction.
 
-    Level one closes each segment's position. Level two moves the positions and times by the least that removes the
-    jumps in velocity, where a change of time counts as the distance covered in it at the points' RMS speed.
+    The method is that of Howell and Pernicka 1988, as in Li 2009, section 2.3. Level one changes each point's velocity
+    so that its segment reaches the next position. Level two takes the minimum-norm step in the positions and times
+    that removes the jumps in velocity. A change of time counts as the distance covered in it at the points' RMS speed.
 
-    fixed_positions, fixed_times: indices of the points that keep them; (0, -1) holds both ends.
-    start, end: constraints on the first or last point. Called with (t, state), each returns m dimensionless values
-        to bring to zero and their partials, shape (m, 7), with respect to the state and then t.
-    position_tol, velocity_tol: the gaps to reach. The defaults are the model's: 1e-12 and 1e-11 in the CR3BP.
-    tol: the integrator's.
+    Parameters
+    ----------
+    model
+        The force model, in whose units everything is.
+    times, states
+        The first guess, of shapes (n,) and (n, 6). The times must strictly increase or strictly decrease.
+    fixed_positions, fixed_times
+        The indices of the points that keep their position or their time. (0, -1) holds both ends.
+    start, end
+        Constraints on the first and the last point. Each is called with a time and a state. It returns m dimensionless
+        values to bring to zero, and their Jacobian of shape (m, 7) with respect to the state and then the time.
+    position_tol, velocity_tol
+        The largest gaps to accept. The defaults are the model's, which are 1e-12 and 1e-11 in the CR3BP.
+    tol
+        The tolerance of the integrator.
+    max_iterations
+        The limit on iterations.
 
-    Raises ConvergenceError, whose `last` holds the last iterate.
+    Returns
+    -------
+    PatchPoints
+
+    Raises
+    ------
+    ConvergenceError
+        If the gaps cannot be closed. Its `last` holds the last iterate.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> guess = [[1.0221, 0, -0.1821, 0, -0.1033, 0]] * 4
+    >>> nk.two_level(nk.EARTH_MOON, [0, 1.5, 3, 4.5], guess, fixed_times=[0]).velocity_gap < 1e-11
+    True
     """
     require_model(model)
     require_constraints(start=start, end=end)

@@ -27,14 +27,21 @@ _LABELS = {"kind", "title"}
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """What the audit of a result found.
+    """What the re-flight and the audit of a result found, as `verify` returns it. It is true if it `passed`.
 
-    items: every requirement, burn and figure that was measured, the re-flight's misses first.
-    warnings: what a reader must know although it breaks no requirement, such as an orbit that passes through a body.
-    not_audited: the keys of the mission and the summary that were not measured, such as the settings of a search and
-        the statistics of a Monte Carlo run.
-    least_altitude_km: by body.
-    reflight: None if the trajectory could not be flown, or is someone else's file.
+    Attributes
+    ----------
+    items : tuple of AuditItem
+        Every requirement, maneuver and figure that was measured, starting with the misses of the re-flight.
+    warnings : tuple of str
+        What a reader must know although it breaks no requirement, such as an orbit that passes through a body.
+    not_audited : tuple of str
+        The keys of the mission and the summary that were not measured, such as the settings of a search and the
+        statistics of a Monte Carlo run.
+    least_altitude_km : mapping
+        The least altitude above each body.
+    reflight : Reflight or None
+        None if the trajectory could not be flown, or is someone else's file.
     """
 
     items: tuple[AuditItem, ...]
@@ -79,6 +86,12 @@ def verify(result: "str | os.PathLike[str] | object") -> Verification:
     ------
     InputError
         If the folder is damaged, or is no result.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.verify(nk.run({"kind": "halo", "system": "earth-moon", "point": "L2", "az_km": 25_000})).passed
+    True
     """
     if not isinstance(result, str | os.PathLike):
         if not isinstance(record := getattr(result, "_record", None), Record):

@@ -25,9 +25,16 @@ _RELATIVE = 1e-7
 class AuditItem:
     """One requirement of a mission, or one claimed figure, beside its value as measured on the trajectory.
 
-    name: the key of the mission, model or summary that it checks, or else a phrase with its unit.
-    relation: how `measured` must stand to `required`, within `tolerance`: "=", "≤" or "≥".
-    measured: None where the trajectory has nothing of the kind to measure.
+    Attributes
+    ----------
+    name : str
+        The key of the mission, model or summary that is checked, or else a phrase with its unit.
+    required, measured
+        The two values. `measured` is None where the trajectory has nothing of the kind to measure.
+    tolerance : float
+    passed : bool
+    relation : str
+        How `measured` must stand to `required`, within `tolerance`: "=", "≤" or "≥".
     """
 
     name: str

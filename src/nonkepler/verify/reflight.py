@@ -27,7 +27,19 @@ _NOISE = 1e-8  # of a perturbation: what is left when two programs compute it al
 
 @dataclass(frozen=True)
 class Reflight:
-    """The largest misses at any row or joint, and the number of pieces flown."""
+    """How closely an independent integrator follows a trajectory.
+
+    Attributes
+    ----------
+    position_miss_km, velocity_miss_m_s : float
+        The largest misses at any row of the trajectory, or at any joint between its arcs.
+    position_limit_km, velocity_limit_m_s : float
+        The largest misses that pass.
+    pieces : int
+        The number of pieces in which the trajectory was flown.
+    justification : str
+        The reason, where a piece had to be cut in two.
+    """
 
     position_miss_km: float
     velocity_miss_m_s: float

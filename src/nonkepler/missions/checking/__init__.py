@@ -48,6 +48,13 @@ def check(
     ------
     InputError
         If the file cannot be read, has fewer than two dates, or needs a body or a date that no loaded kernel holds.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.export(nk.quasi_orbit(nk.halo(nk.EARTH_MOON, "L1", az_km=20_000), 0.0, revolutions=1), "halo.oem")
+    >>> nk.check("halo.oem").burns
+    ()
     """
     least_burn = checks.number("least_burn_m_s", least_burn_m_s, above=0)
     least_jump = checks.number("least_jump_km", least_jump_km, above=0)

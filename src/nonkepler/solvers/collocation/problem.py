@@ -17,7 +17,17 @@ Bounds = tuple[ArrayLike, ArrayLike]
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """lower <= value <= upper, for a scalar or vector expression whose typical size is `scale`."""
+    """A constraint ``lower <= value <= upper`` of an optimal control problem. By default it is ``value == 0``.
+
+    Parameters
+    ----------
+    value
+        A scalar or vector CasADi expression.
+    lower, upper
+        The bounds, each one number or one for each component. They may be infinite.
+    scale
+        The typical size of the value, to which the tolerances are relative.
+    """
 
     value: Any
     lower: ArrayLike = 0.0
@@ -27,7 +37,15 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """The first and last time and state of one phase, as symbols."""
+    """The boundary values of one phase as CasADi symbols, which a problem's `end_cost` and `constraints` receive.
+
+    Attributes
+    ----------
+    t0, x0
+        The initial time and state.
+    t1, x1
+        The final time and state.
+    """
 
     t0: Any
     x0: Any
@@ -37,7 +55,17 @@ class Ends:
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """Samples joined by straight lines: times (n,), states (n, nx) and controls (n, nu). A time may repeat."""
+    """The first guess of a phase, as samples that are joined by straight lines.
+
+    Parameters
+    ----------
+    times
+        Two or more times in order, of shape (n,). A time may repeat, to show a jump.
+    states
+        The states at those times, of shape (n, nx).
+    controls
+        The controls at those times, of shape (n, nu), or None for a phase with no controls.
+    """
 
     times: ArrayLike
     states: ArrayLike
@@ -46,12 +74,37 @@ class Guess:
 
 @dataclass(frozen=True, eq=False)
 class Phase:
-    """A stretch of time with one set of equations, dx/dt = dynamics(t, x, u, p). See docs/optimal-control.md.
+    """One phase of an optimal control problem: a span of time with one set of equations of motion.
 
-    `start_time` and `end_time` are (earliest, latest); by default each is fixed where the guess has it. None in
-    `initial_state` or `final_state` leaves that component free. `control_bounds`, and convex `control_limits(u)`, hold
-    at every instant; `state_bounds` and the inequalities `path(t, x, u, p)` hold to the solver's `path_tolerance`.
-    `switching` lists the controls that may jump between their bounds.
+    Each function is called once, with CasADi symbols for the time t, the state x, the control u and the static
+    parameters p. `solve_control` has an example.
+
+    Parameters
+    ----------
+    dynamics
+        ``dynamics(t, x, u, p)`` returns dx/dt.
+    guess
+        The first guess, which also sets the number of states and controls.
+    running_cost
+        ``running_cost(t, x, u, p)`` returns the integrand of the cost.
+    start_time, end_time
+        Each is (earliest, latest). By default each is fixed where the guess has it.
+    duration
+        The least and the greatest duration.
+    initial_state, final_state
+        The boundary conditions. None in place of a component leaves that component free.
+    state_bounds, path
+        (lower, upper) bounds on the state, and ``path(t, x, u, p)``, which returns a list of inequality `Constraint`.
+        Both hold to the solver's `path_tolerance`.
+    control_bounds, control_limits
+        (lower, upper) bounds on the control, and ``control_limits(u)``, which returns a list of convex `Constraint`.
+        Both hold at every instant.
+    switching
+        The indices of the bang-bang controls, which may jump between their bounds.
+    state_scale, control_scale
+        The typical size of each component. By default it comes from the guess.
+    intervals
+        The number of intervals in the first mesh.
     """
 
     dynamics: Callable[[Any, Any, Any, Any], Any]
@@ -75,10 +128,22 @@ class Phase:
 
 @dataclass(frozen=True, eq=False)
 class ControlProblem:
-    """Minimise `end_cost(ends, p)` plus the phases' integrals, subject to `constraints(ends, p)`.
+    """An optimal control problem of one or more phases, for `solve_control`.
 
-    `ends` holds one `Ends` for each phase. Phases are linked by `constraints` alone. `parameters` is the first guess
-    of the static parameters p.
+    The cost to minimize is `end_cost` plus the integrals of the phases' running costs.
+
+    Parameters
+    ----------
+    phases
+        The phases. They are linked only by `constraints`.
+    end_cost
+        ``end_cost(ends, p)`` returns the Mayer term of the cost. `ends` holds one `Ends` for each phase.
+    constraints
+        ``constraints(ends, p)`` returns a list of `Constraint` on the boundary values.
+    parameters, parameter_bounds, parameter_scale
+        The first guess of the static parameters p, their (lower, upper) bounds and their typical sizes.
+    cost_scale
+        The typical size of the cost. By default the solver estimates it.
     """
 
     phases: Sequence[Phase]

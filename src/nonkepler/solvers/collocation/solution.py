@@ -15,7 +15,15 @@ from nonkepler.solvers.collocation.problem import Guess
 
 @dataclass(frozen=True, eq=False)
 class ControlArc:
-    """Samples from one jump to the next, both included. A cubic spline through `controls` is the control itself."""
+    """Samples of a phase from one jump of the control to the next, with both ends included.
+
+    Attributes
+    ----------
+    times : ndarray, shape (n,)
+    states : ndarray, shape (n, nx)
+    controls : ndarray, shape (n, nu)
+        A cubic spline through these rows is the control itself.
+    """
 
     times: Floats
     states: Floats
@@ -24,7 +32,13 @@ class ControlArc:
 
 @dataclass(frozen=True, eq=False)
 class PhaseSolution:
-    """The state and the control of one phase at any time."""
+    """One phase of a solved optimal control problem, whose `state` and `control` can be read at any time.
+
+    Attributes
+    ----------
+    t0, t1 : float
+        The initial and final times.
+    """
 
     _curves: Curves = field(repr=False)
     t0: float
@@ -79,10 +93,21 @@ class PhaseSolution:
 
 @dataclass(frozen=True, eq=False)
 class ControlSolution:
-    """A local optimum. `error` and `path_violation` are the worst of any interval, relative to the scales.
+    """A local optimum of an optimal control problem, in the problem's units.
 
-    `settled` is False where the jump times could be optimised only with damping. Such a solution meets every constraint
-    and tolerance, but moving its jumps would lower the cost a little.
+    Attributes
+    ----------
+    cost : float
+    parameters : ndarray
+        The static parameters.
+    phases : tuple of PhaseSolution
+    error, path_violation : float
+        The largest error of the dynamics and violation of a path constraint in any interval, relative to the scales.
+    iterations, meshes : int
+        The number of IPOPT iterations in all, and of meshes that were solved.
+    settled : bool
+        False where the switching times could be optimized only with damping. Such a solution meets every constraint
+        and tolerance, but moving its switches would lower the cost a little.
     """
 
     cost: float

@@ -74,11 +74,43 @@ def solve_control(
     max_refinements: int = 12,
     max_iterations: int = 1000,
 ) -> ControlSolution:
-    """A local optimum near the guess.
+    """Solve an optimal control problem by Gauss pseudospectral collocation with mesh refinement.
 
-    The mesh, with `nodes` Gauss points in each interval, is refined until the state obeys the dynamics to `tolerance`
-    everywhere, and its bounds and the path constraints to `path_tolerance`, both relative to the scales.
-    `max_iterations` is IPOPT's limit on each mesh. A ConvergenceError holds the last iterate as a ControlSolution.
+    Parameters
+    ----------
+    problem
+        The problem, with a first guess in each phase.
+    tolerance
+        The mesh is refined until the state obeys the dynamics to this everywhere, relative to the scales.
+    path_tolerance
+        The same for the state bounds and the path constraints.
+    nodes
+        The number of Gauss points in each interval, from 4 to 20.
+    max_refinements, max_iterations
+        The limit on refinements of the mesh, and IPOPT's limit on iterations for each mesh.
+
+    Returns
+    -------
+    ControlSolution
+        A local optimum near the guess.
+
+    Raises
+    ------
+    ConvergenceError
+        If IPOPT fails or the tolerances are not reached. Its `last` is the last iterate, as a `ControlSolution`.
+
+    Examples
+    --------
+    Bring a unit mass to rest at the origin in the least time, with a force of at most 1.
+
+    >>> import nonkepler as nk
+    >>> guess = nk.Guess(times=[0, 3], states=[[1, 0], [0, 0]], controls=[[0], [0]])
+    >>> stop = nk.Phase(
+    ...     lambda t, x, u, p: [x[1], u[0]], guess, end_time=(0, 10), initial_state=[1, 0], final_state=[0, 0],
+    ...     control_bounds=(-1, 1), switching=[0],
+    ... )
+    >>> round(nk.solve_control(nk.ControlProblem([stop], end_cost=lambda ends, p: ends[0].t1)).cost, 6)
+    2.0
     """
     if not isinstance(problem, ControlProblem):
         raise InputError(f"problem = {reprlib.repr(problem)} is not valid; give a ControlProblem")

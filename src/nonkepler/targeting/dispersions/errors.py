@@ -16,10 +16,24 @@ BURN_DRAWS = 7
 
 @dataclass(frozen=True, kw_only=True)
 class FlightErrors:
-    """Standard deviations. That of a vector is for each axis, and that of a direction for each of its two axes.
+    """The launch, navigation and maneuver execution errors of a Monte Carlo run, as standard deviations.
 
-    The launch's speed and direction are those of the inertial velocity. A burn's errors are those of Gates's model:
-    two in proportion to the burn, and one fixed.
+    Each error is normal, independent and of zero mean. The standard deviation of a vector is for each axis, and that
+    of a direction is for each of its two axes. All are 0 by default.
+
+    Parameters
+    ----------
+    launch_position_km, launch_speed_m_s, launch_direction_deg
+        The injection errors. The speed and the direction are those of the inertial velocity.
+    navigation_position_km, navigation_velocity_m_s
+        The errors of the state from which each maneuver is computed.
+    burn_size_percent, burn_direction_deg, burn_fixed_m_s
+        The execution errors of the Gates model: two in proportion to the maneuver, and one fixed.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> errors = nk.FlightErrors(launch_speed_m_s=1, navigation_position_km=2, burn_size_percent=1)
     """
 
     launch_position_km: float = 0.0

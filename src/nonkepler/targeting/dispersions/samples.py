@@ -14,7 +14,7 @@ from nonkepler.core.workers import Arrays, Workers
 
 
 class Fate(IntEnum):
-    """How a sample ended."""
+    """How one sample of a Monte Carlo run ended. The run's `fates` holds one for each sample."""
 
     ARRIVED = 0
     IMPACT = 1

@@ -31,10 +31,21 @@ _PRESSURE_STREAMS = 10**6
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StationKeeping(Samples):
-    """A Monte Carlo run, with a row for each sample. One that left the orbit stays, with its `Fate` and NaN.
+    """A Monte Carlo run of station-keeping, as `station_keeping` returns it.
 
-    burn_days: of each opportunity to burn. `burns_m_s` has a column for each, which is 0 where no burn was made.
-    drift_km: the distance from the reference at each opportunity, and at the end.
+    A sample that left the orbit keeps its row in each array, with NaN for what it never reached.
+
+    Attributes
+    ----------
+    duration_days : float
+    burn_days : ndarray, shape (m,)
+        The day of each opportunity for a maneuver.
+    burns_m_s : ndarray, shape (samples, m)
+        The size of each maneuver, which is 0 where none was made.
+    drift_km : ndarray, shape (samples, m + 1)
+        The distance from the reference orbit at each opportunity, and at the end.
+    fates : ndarray of int, shape (samples,)
+        The `Fate` of each sample.
     """
 
     _FIGURES = ("delta_v_m_s_per_year", "largest_drift_km")

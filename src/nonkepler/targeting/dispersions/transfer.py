@@ -33,15 +33,28 @@ _WEAK = 0.05  # of the effect of a burn in free space: half a revolution on, it 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TransferDispersions(Samples):
-    """A Monte Carlo run, with a row for each sample. One that failed stays, with its `Fate` in `fates` and NaN.
+    """A Monte Carlo run of a transfer with its trajectory correction maneuvers, as `dispersions` returns it.
 
-    labels, burn_days, aims: of each maneuver between the departure and the arrival.
-    burns_m_s, changes_m_s: the size of each maneuver as it was made, and of its difference from the planned one.
-    position_error_km: from the nominal arrival.
-    arrival_change_m_s: how far the velocity at the arrival is from the nominal one, which the last burn must absorb.
-    extra_m_s: the sum of every burn after the departure, less the nominal sum.
-    angle_error_deg: of the flight-path angle at an entry interface. It is NaN for any other arrival.
-    linear: the root mean squares that linear covariance predicts, under the names of these arrays.
+    A sample that failed keeps its row in each array, with NaN for what it never reached.
+
+    Attributes
+    ----------
+    labels, burn_days, aims
+        The name, the day and the target of each of the m maneuvers between the departure and the arrival.
+    burns_m_s, changes_m_s : ndarray, shape (samples, m)
+        The size of each maneuver as it was made, and the size of its difference from the planned one.
+    position_error_km : ndarray, shape (samples,)
+        The distance from the nominal arrival.
+    arrival_change_m_s : ndarray, shape (samples,)
+        How far the arrival velocity is from the nominal one, which the last maneuver must absorb.
+    extra_m_s : ndarray, shape (samples,)
+        The sum of every maneuver after the departure, less the nominal sum.
+    angle_error_deg : ndarray, shape (samples,)
+        The error of the flight-path angle at an entry interface. It is NaN for any other arrival.
+    fates : ndarray of int, shape (samples,)
+        The `Fate` of each sample.
+    linear : dict
+        The root mean squares that linear covariance analysis predicts, under the names of these arrays.
     """
 
     _FIGURES = ("correction_m_s", "extra_m_s", "position_error_km", "arrival_change_m_s", "angle_error_deg")

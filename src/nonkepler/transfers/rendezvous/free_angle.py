@@ -23,9 +23,17 @@ from nonkepler.transfers.rendezvous.problem import (
 
 @dataclass(frozen=True, eq=False)
 class AngleSearch:
-    """`problem` has the best angle. The arrays hold every angle tried, in rising order, and what each gave.
+    """The transfer angles that `search_angle` tried, and the best of them.
 
-    peak_ratios: the peak thrust over the cap, or 0 with no cap. Both it and delta-v are infinite if no shape was found.
+    Attributes
+    ----------
+    problem : RendezvousProblem
+        The problem with the best angle.
+    angles : ndarray
+        Every angle that was tried, in rising order.
+    delta_vs, peak_ratios : ndarray
+        The delta-v at each angle, and the peak thrust divided by the limit, or 0 where there is no limit. Both are
+        infinite where no shape was found.
     """
 
     problem: RendezvousProblem
@@ -66,10 +74,37 @@ def search_angle(
     executor: Executor | None = None,
     workers: Workers | int | None = None,
 ) -> AngleSearch:
-    """The angle of least delta-v under the cap, for a "polynomial" or an "inverse-polynomial" rendezvous.
+    """Find the transfer angle of least delta-v within the thrust limit, by particle swarm (Zeng 2016, section 2.1).
 
-    The problem's own angle is not used. `bounds` are by default the angles for which eq. 17 admits its duration.
-    The answer depends on the seed but not on the workers.
+    Parameters
+    ----------
+    problem
+        The rendezvous. Its own angle is not used.
+    bounds
+        The least and greatest angle in radians. By default they are those for which eq. 17 admits the duration.
+    method
+        The shape: "polynomial" or "inverse-polynomial".
+    particles, generations, seed
+        The settings of the swarm.
+    threads, executor, workers
+        Where the particles are evaluated. The answer does not depend on these.
+
+    Returns
+    -------
+    AngleSearch
+        Give its `problem` to a rendezvous solver.
+
+    Raises
+    ------
+    ConvergenceError
+        If no angle that was tried keeps the thrust limit. Its `last` is the search.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> problem = nk.RendezvousProblem(1.05, 1.5234, 9.831, 13.425, mu=1)
+    >>> 7 < nk.search_angle(problem, method="inverse-polynomial", generations=2).problem.angle < 13
+    True
     """
     from pymoo.algorithms.soo.nonconvex.pso import PSO
     from pymoo.core.evaluator import Evaluator

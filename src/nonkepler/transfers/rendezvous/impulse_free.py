@@ -24,7 +24,19 @@ _Orbits = list[tuple[float, float]]
 
 @dataclass(frozen=True, eq=False)
 class ImpulseFreeTransfer(Solution):
-    """It flies `shape` from theta = 0 to `angle`. `anomalies` are the true anomalies of departure and arrival."""
+    """A low-thrust transfer with no impulse at either end, in the units given to `impulse_free_transfer`.
+
+    Attributes
+    ----------
+    shape : ExponentialSinusoid
+        The path, which is flown from a polar angle of 0 to `angle`.
+    angle : float
+        The transfer angle in radians.
+    anomalies : tuple of float
+        The true anomalies of the departure and the arrival, each on its own orbit.
+    duration, delta_v, peak_acceleration : float
+    trajectory : Trajectory
+    """
 
     shape: ExponentialSinusoid
     angle: float
@@ -87,14 +99,39 @@ def _starts(orbits: _Orbits, angle: float) -> Floats:
 def impulse_free_transfer(
     a0: float, af: float, angle: float, *, mu: float, e0: float = 0.0, ef: float = 0.0, surface: float = 0.0
 ) -> ImpulseFreeTransfer:
-    """Tangential thrust along eq. 36 from one orbit to another in the same plane, matching both velocities.
+    """Find a transfer between two coplanar orbits by tangential thrust alone, matching the velocity at both ends.
 
-    a0, af, e0, ef: the semi-major axes and eccentricities, in any consistent units.
-    angle: swept on the way. The time, and where on each orbit the transfer starts and ends, follow from it.
-    surface: a radius that the path must not go below.
+    The path is the generalized exponential sinusoid of Zheng 2010, eq. 36. Between circles it is
+    r = a0 exp(q (theta - sin(k2 theta) / k2)), with k2 = 2 pi / angle. Ellipses leave one degree of freedom, and the
+    answer is then the cheapest that several first guesses reach.
 
-    Between circles the answer is r = a0 exp(q (theta - sin(k2 theta) / k2)), with k2 = 2 pi / angle. Ellipses leave
-    one freedom, and the answer is the cheapest that several starts reach.
+    Parameters
+    ----------
+    a0, af
+        The initial and final semi-major axes.
+    angle
+        The transfer angle in radians. The duration, and the points of departure and arrival, follow from it.
+    mu
+        The gravitational parameter. Any consistent units will do.
+    e0, ef
+        The initial and final eccentricities, each less than 1.
+    surface
+        A radius below which the path must not go.
+
+    Returns
+    -------
+    ImpulseFreeTransfer
+
+    Raises
+    ------
+    ConvergenceError
+        If no such path is found that can be flown above the surface.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> round(nk.impulse_free_transfer(1, 1.5, 30, mu=1).delta_v, 2)
+    0.18
     """
     from scipy.optimize import least_squares
 

@@ -180,14 +180,42 @@ def polynomial_rendezvous(
     max_position_miss: float | None = None,
     max_velocity_miss: float | None = None,
 ) -> Rendezvous:
-    """The least delta-v under tangential thrust, with the radius and the angle polynomials in time (Zeng 2016).
+    """Solve a rendezvous for the least delta-v by tangential thrust, with polynomials in time (Zeng 2016).
 
-    degree: of both, or of each. By default they rise until the answer flies within the two misses.
-    nodes: impose the dynamics and the cap only at this many evenly spaced times, as the paper does. Needs `degree`.
-    guess: "cubic" (eq. 16) or "tanh" (eq. 15), whose `width` is a third of the duration by default.
-    max_position_miss, max_velocity_miss: by default a millionth of r0, and of the circular speed there.
+    The radius and the polar angle are each a polynomial.
 
-    Raises ConvergenceError if the answer misses by more, or breaks the cap at any instant. Its `last` is that answer.
+    Parameters
+    ----------
+    problem
+        The rendezvous.
+    degree
+        The degree of both polynomials, or a pair. By default the degrees rise until the answer keeps the two misses.
+    nodes
+        Impose the dynamics and the thrust limit only at this many evenly spaced times, as the paper does. This needs
+        `degree`.
+    guess, width
+        The first guess: "cubic" (eq. 16), or "tanh" (eq. 15), whose `width` is a third of the duration by default.
+    max_position_miss, max_velocity_miss
+        How far the spacecraft may stray from the path when its thrust is flown open loop. The defaults are a millionth
+        of r0 and of the circular speed there.
+
+    Returns
+    -------
+    Rendezvous
+
+    Raises
+    ------
+    InputError
+        If the thrust limit or the duration plainly rules out any solution.
+    ConvergenceError
+        If the answer misses by more, or breaks the thrust limit at any instant. Its `last` is that answer.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> problem = nk.RendezvousProblem(1.05, 1.5234, 9.831, 13.425, mu=1, max_acceleration=0.0199)
+    >>> round(nk.polynomial_rendezvous(problem).delta_v, 2)
+    0.17
     """
     require_reach(problem)
     width = problem.duration / 3 if width is None else checks.number("width", width, above=0)

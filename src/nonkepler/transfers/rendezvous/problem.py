@@ -24,13 +24,38 @@ _SHOWN = {"length": (1, "km"), "time": (1, "s"), "speed": (1000, "m/s"), "thrust
 
 @dataclass(frozen=True)
 class RendezvousProblem:
-    """From radius r0 at theta = 0 to radius rf at theta = `angle`, whole revolutions included, in `duration`.
+    """A planar low-thrust rendezvous in a fixed time, in any consistent units.
 
-    Units are any consistent ones. Each orbit is circular unless its rates are given.
+    Parameters
+    ----------
+    r0, rf
+        The initial and final radii.
+    angle
+        The transfer angle in radians, whole revolutions included.
+    duration
+        The time of flight.
+    mu
+        The gravitational parameter.
+    max_acceleration
+        The limit on the thrust acceleration, or None for no limit.
+    radial_rates, angular_rates
+        The rates at the start and at the end. An angular rate of None is the circular one, so that both orbits are
+        circular by default.
+    surface
+        A radius below which the path must not go.
+    in_km
+        Says that the units are km and s, so that messages can name them.
 
-    radial_rates, angular_rates: at the start and the end. An angular rate of None is the circular one.
-    surface: a radius that the path must not go below.
-    in_km: the units are km and s, so messages can name them.
+    Raises
+    ------
+    InputError
+        If a value is out of range, or the rates at an end reach the escape speed.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> round(nk.RendezvousProblem(1.05, 1.5234, 9.831, 13.425, mu=1).two_impulse_delta_v, 3)
+    0.164
     """
 
     r0: float
@@ -137,11 +162,20 @@ class RendezvousProblem:
 
 @dataclass(frozen=True, eq=False)
 class Rendezvous(Solution):
-    """A solved rendezvous, in the units of its problem.
+    """A solved low-thrust rendezvous, in the units of its problem.
 
-    shape: None for optimal control.
-    position_miss, velocity_miss: a polynomial's largest departures from its path when its thrust is flown.
-    settled: False where the optimiser stopped short of the optimum, with every constraint met.
+    Attributes
+    ----------
+    problem : RendezvousProblem
+    delta_v, peak_acceleration : float
+        The integral of the thrust acceleration, and its largest size.
+    trajectory : Trajectory
+    shape : PolynomialShape, InversePolynomial or None
+        The path, or None for a solution by optimal control.
+    position_miss, velocity_miss : float or None
+        For a polynomial, the largest departures from its path when its thrust is flown open loop.
+    settled : bool
+        False where the optimizer met every constraint but stopped short of the optimum.
     """
 
     problem: RendezvousProblem

@@ -29,7 +29,31 @@ __all__ = [
 
 
 def inverse_polynomial_rendezvous(problem: RendezvousProblem) -> Rendezvous:
-    """The inverse polynomial of Wall and Conway. It has no freedom left for a cap, so its peak may exceed one."""
+    """Solve a rendezvous with the inverse polynomial shape of Wall and Conway.
+
+    Parameters
+    ----------
+    problem
+        The rendezvous. The shape has no freedom left for a thrust limit, so its peak thrust may exceed one.
+
+    Returns
+    -------
+    Rendezvous
+
+    Raises
+    ------
+    InputError
+        If the thrust limit or the duration plainly rules out any solution.
+    ConvergenceError
+        If no shape has this duration over this angle, or the path goes below the surface.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> problem = nk.RendezvousProblem(1.05, 1.5234, 9.831, 13.425, mu=1)
+    >>> round(nk.inverse_polynomial_rendezvous(problem).delta_v, 2)
+    0.17
+    """
     require_reach(problem)
     start, end = problem.ends
     try:
@@ -60,10 +84,36 @@ def _samples(problem: RendezvousProblem, guess: Trajectory | None) -> tuple[Floa
 def optimal_rendezvous(
     problem: RendezvousProblem, *, direction: str = "tangential", guess: Trajectory | None = None
 ) -> Rendezvous:
-    """The least delta-v under the cap, by Gauss pseudospectral collocation. It is a local optimum.
+    """Solve a rendezvous for the least delta-v within the thrust limit, by Gauss pseudospectral collocation.
 
-    direction: "tangential" or "free".
-    guess: any path in the xy plane from the x axis, such as another method's `trajectory`. By default, eq. 16's cubic.
+    Parameters
+    ----------
+    problem
+        The rendezvous, which must have a `max_acceleration`.
+    direction
+        The steering: "tangential" or "free".
+    guess
+        Any path in the xy plane that starts on the x axis, such as another method's `trajectory`. The default is the
+        cubic of Zeng 2016, eq. 16.
+
+    Returns
+    -------
+    Rendezvous
+        A local optimum. Its trajectory has an arc for each burn and each coast.
+
+    Raises
+    ------
+    InputError
+        If the thrust limit is missing, or it or the duration plainly rules out any solution.
+    ConvergenceError
+        If no solution is found near the guess.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> problem = nk.RendezvousProblem(1, 1.1, 5.85, 6.28, mu=1, max_acceleration=0.03)
+    >>> round(nk.optimal_rendezvous(problem).delta_v, 3)
+    0.047
     """
     import casadi as ca
 
