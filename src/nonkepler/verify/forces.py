@@ -3,7 +3,8 @@
 This is the independent half of every proof, so it must never import the models or the kernels.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,12 +15,13 @@ from numpy.typing import ArrayLike
 from nonkepler.core.bodies import body
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import AU_KM, DAY_S, EARTH_J2, EARTH_J2_RADIUS_KM, SOLAR_PRESSURE_N_M2
-from nonkepler.core.errors import InputError
 from nonkepler.core.records import ModelRecord
-from nonkepler.core.spice import bare_lock, ephemerides
+from nonkepler.core.spice import ephemerides
+from nonkepler.verify.places import locator
 from nonkepler.verify.sunlight import sunlit_share
 
-Acceleration = Callable[[float, Floats], Floats]
+Acceleration = Callable[[float, float, Floats], Sequence[float]]
+"""Of an epoch, the time since it and one state. It works on Python's floats, since NumPy is slow on so few."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +41,19 @@ class Forces:
     def perturbed(self) -> bool:
         return self.j2 or self.area_to_mass_m2_kg > 0
 
-    @cached_property
-    def acceleration(self) -> Acceleration:
+    def acceleration(self, t: float, state: Floats) -> Floats:
         """Of all the forces together, on one state."""
+        return np.array(self.acceleration_after(t, 0.0, state))
+
+    @cached_property
+    def acceleration_after(self) -> Acceleration:
         model = self.model
         if model["type"] == "two-body":
-            return lambda t, state: _pull(model["mu"], state[:3])
+            return lambda epoch, elapsed, state: _point_pull(model["mu"], *state.tolist()[:3])
         if model["type"] == "cr3bp":
-            return lambda t, state: cr3bp(model["mu"], state)
+            return lambda epoch, elapsed, state: _cr3bp(model["mu"], *state.tolist())
         if model["type"] == "bicircular":
-            return lambda t, state: cr3bp(model["mu"], state) + _tide(model["sun_mass"], sun_place(model, t), state[:3])
+            return lambda epoch, elapsed, state: _bicircular(model, epoch + elapsed, state.tolist())
         return self._in_the_ephemeris()
 
     def perturbation(self, times: Floats, states: Floats) -> Floats:
@@ -76,25 +81,18 @@ class Forces:
             return np.array(spice.pxform("J2000", self.model["frame"], 0.0))
 
     def _in_the_ephemeris(self) -> Acceleration:
-        """Each body's pull on the spacecraft less its pull on the centre, with a SPICE call for each."""
-        from spiceypy import cyice
-
-        with ephemerides() as (spice, _):
-            codes = [spice.bods2c(name) for name in self._names]
-        frame, lock, locate = self.model["frame"], bare_lock(), cyice.spkgps_s
+        """Each body's pull on the spacecraft less its pull on the centre."""
+        locate = locator(self._names, self.model["frame"])
         weights, perturbed = np.append(self._gm, -self._gm[1:]), self.perturbed
 
-        def total(t: float, state: Floats) -> Floats:
-            # From the solar system's barycentre, SPICE follows the centre's chain of segments once, not for each body.
-            with lock:
-                try:
-                    places = np.array([locate(code, t, frame, 0)[0] for code in codes])
-                except spice.SpiceyError as error:
-                    raise InputError(f"the re-flight cannot place its bodies: {error.long}") from None
-            places -= places[0]
-            toward = np.concatenate([places - state[:3], places[1:]])
-            result: Floats = (weights * np.vecdot(toward, toward) ** -1.5) @ toward
-            return result + self._perturbation(t, state[:3], places) if perturbed else result
+        def total(epoch: float, elapsed: float, state: Floats) -> Sequence[float]:
+            places, position = locate(epoch, elapsed), state[:3]
+            toward = np.concatenate([places - position, places[1:]])
+            result = (weights * np.vecdot(toward, toward) ** -1.5).dot(toward)
+            if perturbed:
+                result += self._perturbation(epoch + elapsed, position, places)
+            components: list[float] = result.tolist()
+            return components
 
         return total
 
@@ -119,12 +117,16 @@ class Forces:
 
 def cr3bp(mu: float, state: Any) -> Any:
     """The acceleration in the rotating frame. Components come first in both arrays, and may be complex."""
+    return np.array(_cr3bp(mu, *state))
+
+
+def _cr3bp(mu: float, *state: Any) -> tuple[Any, Any, Any]:
     x, y, z, vx, vy, _ = state
     across = y * y + z * z
     to_larger, to_smaller = (x + mu) * (x + mu) + across, (x - 1 + mu) * (x - 1 + mu) + across
     larger, smaller = (1 - mu) / (to_larger * to_larger**0.5), mu / (to_smaller * to_smaller**0.5)
     along_x = x + 2 * vy - larger * (x + mu) - smaller * (x - 1 + mu)
-    return np.array([along_x, y - 2 * vx - (larger + smaller) * y, -(larger + smaller) * z])
+    return along_x, y - 2 * vx - (larger + smaller) * y, -(larger + smaller) * z
 
 
 def jacobi(mu: float, states: Floats) -> Any:
@@ -168,9 +170,19 @@ def _pull(gm: float, offsets: Floats) -> Floats:
     return np.asarray((offsets.T * (-gm * np.vecdot(offsets, offsets) ** -1.5)).T)
 
 
-def _tide(gm: float, place: Floats, position: Floats) -> Floats:
-    """A distant mass's pull on the spacecraft, less its pull on the origin."""
-    return _pull(gm, position - place) - _pull(gm, -place)
+def _point_pull(gm: float, *offset: float) -> tuple[float, float, float]:
+    """On one point at this offset from a mass."""
+    x, y, z = offset
+    strength = -gm / math.hypot(x, y, z) ** 3
+    return strength * x, strength * y, strength * z
+
+
+def _bicircular(model: ModelRecord, t: float, state: list[float]) -> list[float]:
+    """The CR3BP, with the Sun's pull on the spacecraft less its pull on the origin."""
+    x, y, _ = sun_place(model, t).tolist()
+    direct = _point_pull(model["sun_mass"], state[0] - x, state[1] - y, state[2])
+    indirect = _point_pull(model["sun_mass"], -x, -y, 0.0)
+    return [a + (b - c) for a, b, c in zip(_cr3bp(model["mu"], *state), direct, indirect, strict=True)]
 
 
 def _oblateness(offsets: Floats, pole: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """Flies a trajectory again with SciPy's DOP853, from nothing but what its result folder holds."""
 
+import bisect
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -125,7 +126,7 @@ def fly(
     duration: float,
     sizes: Floats,
     rtol: float,
-    push: Any = None,
+    push: Callable[[float], Sequence[float]] | None = None,
     rows: int = 0,
 ) -> Any:
     """SciPy's dense solution, whose time counts from `epoch`, since an epoch has too few digits for the step control.
@@ -134,15 +135,23 @@ def fly(
     """
     from scipy.integrate import solve_ivp
 
-    gravity, calls, most = forces.acceleration, itertools.count(), _EVALUATIONS + _EVALUATIONS_PER_ROW * rows
+    gravity, calls, most = forces.acceleration_after, itertools.count(), _EVALUATIONS + _EVALUATIONS_PER_ROW * rows
+    epoch = float(epoch)
 
-    def rates(t: float, state: Floats) -> Floats:
-        total = gravity(epoch + t, state)
-        if not math.isfinite(total @ total):
+    def rates(time: float, state: Floats) -> list[float]:
+        t = float(time)
+        try:
+            x, y, z = gravity(epoch, t, state)
+        except ArithmeticError:
+            x = y = z = math.nan
+        if not math.isfinite(x * x + y * y + z * z):
             raise ConvergenceError(f"the re-flight met a singularity at t = {epoch + t}", state)
         if next(calls) > most:
             raise ConvergenceError(f"the re-flight from t = {epoch} needs far more steps than there are rows", state)
-        return np.concatenate([state[3:], total if push is None else total + push(t)])
+        if push is not None:
+            more = push(t)
+            x, y, z = x + more[0], y + more[1], z + more[2]
+        return [*state.tolist()[3:], x, y, z]
 
     # A rotating frame's forces are differences of terms near 1, whose rounding a very slow flight would chase.
     atol = np.repeat(sizes, 3).clip(1e-30 if is_dimensional(forces.model) else 0.01) * rtol * 0.01
@@ -167,13 +176,11 @@ def _cut_if_need_be(forces: Forces, leg: Leg, pushes: Floats, first: int, last: 
 
 
 def _piece(forces: Forces, leg: Leg, pushes: Floats, first: int, last: int, nudge: float = 0.0) -> _Piece:
-    from scipy.interpolate import CubicSpline
-
     epoch, stated = leg.times[first], leg.states[first : last + 1]
     times, push = leg.times[first : last + 1] - epoch, None
     if pushes.any():
         near = slice(max(first - 32, 0), last + 33)  # a spline feels nothing of rows further off
-        push = CubicSpline(leg.times[near] - epoch, pushes[near])
+        push = _spline(leg.times[near] - epoch, pushes[near])
     sizes = np.abs(stated).reshape(-1, 2, 3).max(axis=(0, 2))
     # The knots of the spline through the thrust shorten the steps, and only a very large path needs the last digit.
     rtol = _RTOL if push is None or sizes[0] > _LARGE_KM else 10 * _RTOL
@@ -188,6 +195,20 @@ def _piece(forces: Forces, leg: Leg, pushes: Floats, first: int, last: int, nudg
     drift = np.column_stack([np.interp(extra, times, column) for column in errors.T])
     between = np.column_stack([epoch + extra, flown.sol(extra).T - drift]) if len(extra) else np.empty((0, 7))
     return _Piece(first, last, errors, between)
+
+
+def _spline(times: Floats, values: Floats) -> Callable[[float], list[float]]:
+    """SciPy's cubic spline through rows of values, for one time at a call, where SciPy's own evaluation is slow."""
+    from scipy.interpolate import CubicSpline
+
+    knots, cubics = times.tolist(), np.moveaxis(CubicSpline(times, values).c, 0, -1)
+
+    def at(t: float) -> list[float]:
+        row = bisect.bisect(knots, t, 1, len(cubics)) - 1
+        since = t - knots[row]
+        return [((a * since + b) * since + c) * since + d for a, b, c, d in cubics[row].tolist()]
+
+    return at
 
 
 def _filled(leg: Leg, pieces: list[_Piece]) -> Path:

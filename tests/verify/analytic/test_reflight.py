@@ -104,7 +104,7 @@ def test_a_piece_flies_the_thrust_of_the_whole_arc(first):
 def test_forces_are_taken_at_the_epoch_of_each_instant():
     times = np.array([100.0, 103, 110])
     x = Polynomial([7000, 1, 0, 1e-4])
-    growing = SimpleNamespace(model=EMPTY, acceleration=lambda t, state: np.array([x.deriv(2)(t), 0, 0]))
+    growing = SimpleNamespace(model=EMPTY, acceleration_after=lambda epoch, t, state: [x.deriv(2)(epoch + t), 0, 0])
     start, end = ([x(t), 0, 0, x.deriv()(t), 0, 0] for t in times[[0, -1]])
     close(reflight.fly(growing, 100.0, np.array(start), 10.0, np.array([7000, 1]), 1e-12).y[:, -1], end)
 
