@@ -14,6 +14,7 @@ from matplotlib.patches import Circle
 from nonkepler.core.errors import InputError
 from nonkepler.report.figures import PALETTE, ColorMap, Disc, FigureData, Panel, Series
 
+DPI = 130
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.3},
     "dashed": {"linewidth": 1.1, "linestyle": "--"},
@@ -22,7 +23,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "marker": {"linestyle": "none", "marker": "o", "markersize": 6, "markeredgecolor": "white", "zorder": 4},
     "cross": {"linestyle": "none", "marker": "x", "markersize": 5, "zorder": 5},
 }
-_SETTINGS: Any = {
+SETTINGS: Any = {
     "font.size": 9,
     "axes.grid": True,
     "axes.axisbelow": True,
@@ -41,16 +42,17 @@ class _Canvas(Figure):
         return encode(self, "png")
 
 
-def png(figure: FigureData) -> bytes:
-    return encode(new_figure(figure), "png")
-
-
-def new_figure(figure: FigureData) -> Figure:
+def arrange(figure: FigureData) -> tuple[int, int, tuple[float, float]]:
+    """The rows and the columns of panels, and the size of the whole in inches."""
     panels = len(figure.panels)
     columns = 2 if panels == 4 else min(panels, 3)
     rows = -(-panels // columns)
-    with mpl.rc_context(_SETTINGS):
-        size = (10.5 if panels > 1 else 7.5, rows * {1: 5.2, 2: 4.3, 3: 3.7}[columns])
+    return rows, columns, (10.5 if panels > 1 else 7.5, rows * {1: 5.2, 2: 4.3, 3: 3.7}[columns])
+
+
+def new_figure(figure: FigureData) -> Figure:
+    rows, columns, size = arrange(figure)
+    with mpl.rc_context(SETTINGS):
         canvas = _Canvas(figsize=size, layout="constrained")
         for number, panel in enumerate(figure.panels, 1):
             _draw(canvas.add_subplot(rows, columns, number, projection="3d" if len(panel.axes) == 3 else None), panel)
@@ -74,19 +76,25 @@ def draw_on(ax: Any, figure: FigureData) -> Figure:
 
 def encode(figure: Figure, file_format: str) -> bytes:
     buffer = io.BytesIO()
-    with mpl.rc_context(_SETTINGS):
+    with mpl.rc_context(SETTINGS):
         figure.savefig(
-            buffer, format=file_format, dpi=130, metadata={"Software": None} if file_format == "png" else None
+            buffer, format=file_format, dpi=DPI, metadata={"Software": None} if file_format == "png" else None
         )
     return buffer.getvalue()
 
 
-def _plain(text: str) -> str:
+def literal(text: str) -> str:
     """Text that Matplotlib will not read as mathematics."""
     return text.replace("$", r"\$")
 
 
 def _draw(axes: Any, panel: Panel) -> None:
+    if (colored := draw_panel(axes, panel)) is not None:
+        axes.figure.colorbar(colored, ax=axes, label=literal(panel.scale))
+
+
+def draw_panel(axes: Any, panel: Panel) -> Any:
+    """All but its color bar. Returns the artist that needs one, or None."""
     colors, colored = count(), None
     for item in panel.items:
         match item:
@@ -99,10 +107,10 @@ def _draw(axes: Any, panel: Panel) -> None:
             case Series(values=None):
                 index = next(colors) if item.color is None else item.color
                 color = "#777777" if index == "gray" else PALETTE[index % len(PALETTE)]
-                axes.plot(*np.transpose(item.points), label=_plain(item.label), color=color, **_STYLES[item.style])
+                axes.plot(*np.transpose(item.points), label=literal(item.label), color=color, **_STYLES[item.style])
             case Series():
-                colored = axes.scatter(*np.transpose(item.points), c=item.values, s=12, label=_plain(item.label))
-    axes.set(title=_plain(panel.title), **{f"{a}label": _plain(b) for a, b in zip("xyz", panel.axes, strict=False)})
+                colored = axes.scatter(*np.transpose(item.points), c=item.values, s=12, label=literal(item.label))
+    axes.set(title=literal(panel.title), **{f"{a}label": literal(b) for a, b in zip("xyz", panel.axes, strict=False)})
     axes.set(**{f"{axis}scale": "log" for axis in panel.log})
     axes.set(**{f"{axis}lim": limits for axis, limits in zip("xyz", panel.limits, strict=False)})
     for axis in "xyz"[: len(panel.axes)]:
@@ -112,21 +120,20 @@ def _draw(axes: Any, panel: Panel) -> None:
         axes.set_box_aspect((1, 1, 1), zoom=0.85)
     if panel.equal:
         axes.set_aspect("equal", adjustable="box" if panel.limits else "datalim")
-    if colored is not None:
-        axes.figure.colorbar(colored, ax=axes, label=_plain(panel.scale))
     if axes.get_legend_handles_labels()[1]:
         # Finding the best place tests every point, which is slow on a long path.
         points = sum(np.size(item.points) for item in panel.items if isinstance(item, Series))
         axes.legend(fontsize=8, loc="best" if points < 50_000 else "upper right")
+    return colored
 
 
 def _body(axes: Any, body: Disc) -> None:
     center = np.asarray(body.center, dtype=float)
     axes.plot(*center[:, None], marker="o" if body.radius else "+", markersize=4 if body.radius else 7, color="#444444")
     if len(center) == 3:
-        axes.text(*center, f"  {_plain(body.label)}", fontsize=8)
+        axes.text(*center, f"  {literal(body.label)}", fontsize=8)
         return
     axes.add_patch(Circle((center[0], center[1]), body.radius, color="#c9d3dc", zorder=1))
     # Seen along the line of the bodies, they all coincide, so each label goes under those already there.
     crowd = sum(np.abs(text.xy - center).max() < 0.02 * axes.dataLim.size.max() for text in axes.texts)
-    axes.annotate(_plain(body.label), center, xytext=(4, 4 - 11 * crowd), textcoords="offset points", fontsize=8)
+    axes.annotate(literal(body.label), center, xytext=(4, 4 - 11 * crowd), textcoords="offset points", fontsize=8)

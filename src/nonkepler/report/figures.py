@@ -1,4 +1,4 @@
-"""Figures as plain data. Mission kinds build these, and only `drawing` and `interactive` know a library."""
+"""Figures as plain data. Mission kinds build these, and only the modules that draw them know a library."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
