@@ -28,6 +28,7 @@ Threads = Annotated[int | None, typer.Option(help="Cores to use.  [default: one 
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run those on instead.")]
 Force = Annotated[bool, typer.Option("--force", help="Also replace files that are not an earlier result.")]
 _Line = tuple[str, str, str]
+_CASES_PER_CORE = 6
 _CHECKPOINTS = ".checkpoints"
 
 
@@ -53,25 +54,33 @@ def reproduce(
     for name in chosen:
         require_replaceable_folder(out / name, force)
     count, failures = thread_count(threads), {}
-    one = partial(_one_case, out=out, threads=count, scheduler=scheduler, force=force)
+    # Where the processes alone keep every core busy, more threads would only queue for the interpreter's lock.
+    own = 1 if len(chosen) >= _CASES_PER_CORE * count else count
+    one = partial(_one_case, out=out, threads=own, scheduler=scheduler, force=force)
     for number, (name, failure, line) in enumerate(_each_case(one, chosen, count), 1):
         if failure:
             failures[name] = failure
             complain(f"{name}: {failure}")
         else:
             say(f"{f'[{number}/{len(chosen)}] {name}':<40} {line}")
-    say(f"Open {cases.write_index(out, failures)}")
+    say(f"Open {cases.write_index(out, failures, count)}")
     if failures:
         raise typer.Exit(1)
 
 
 def _each_case(one: Callable[..., _Line], names: list[str], threads: int) -> Iterator[_Line]:
-    """Most of a case is one thread's work, so several cases run side by side, a process each."""
+    """Most of a case is one thread's work, so several cases run side by side, a process each.
+
+    The longest start first, so that no core is left idle while the last one finishes.
+    """
+    from nonkepler.papers.cases import expectations
+
     if threads == 1 or len(names) == 1:
         yield from map(one, names)
         return
     with processes(min(threads, len(names))) as pool, showing_progress("reproduce"):
-        running = {pool.submit(one, name, quiet=True): name for name in names}
+        longest_first = sorted(names, key=lambda name: -expectations(name).effort)
+        running = {pool.submit(one, name, quiet=True): name for name in longest_first}
         while running:
             progress.report(", ".join(list(running.values())[:threads]), len(names) - len(running), len(names))
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:

@@ -11,9 +11,10 @@ from pathlib import Path
 from nonkepler.core.errors import InputError
 
 
-def write_file(path: Path, content: bytes) -> None:
+def write_file(path: Path, content: bytes, *, durable: bool = True) -> None:
+    """Unless `durable`, it does not wait for the disk, and a power cut may damage the file."""
     with staging(path.parent) as stage:
-        _write(stage / path.name, content)
+        (_write if durable else Path.write_bytes)(stage / path.name, content)
         os.replace(stage / path.name, path)
 
 

@@ -1,5 +1,7 @@
 """Independent chunks of a search or survey, run on threads or on any executor, and saved as they finish."""
 
+import atexit
+import gc
 import hashlib
 import io
 import multiprocessing
@@ -11,7 +13,6 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -107,7 +108,7 @@ class Workers:
 def _save(path: Path, arrays: Arrays) -> None:
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
-    write_file(path, buffer.getvalue())
+    write_file(path, buffer.getvalue(), durable=False)  # the archive's checksums show any damage
 
 
 def _load(path: Path) -> Arrays | None:
@@ -180,6 +181,17 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
         yield executor
 
 
+def collect_garbage_seldom() -> None:
+    """For a process that runs one command. Most of its objects are modules, which the collector scans in vain."""
+    gc.set_threshold(30_000)
+    atexit.register(gc.freeze)
+
+
+def _start_process() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_garbage_seldom()
+
+
 @contextmanager
 def processes(count: int) -> Iterator[Executor]:
     """Fresh processes, for a command to use. They are ended at once if it stops early, as on Ctrl-C."""
@@ -187,8 +199,7 @@ def processes(count: int) -> Iterator[Executor]:
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     others = set(multiprocessing.active_children())
-    ignore_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
-    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), ignore_ctrl_c) as pool:
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_process) as pool:
         try:
             yield pool
         except BaseException:

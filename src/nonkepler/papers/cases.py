@@ -4,6 +4,7 @@ import importlib
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from importlib import resources
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 from nonkepler.core import checks, progress
 from nonkepler.core.errors import InputError
 from nonkepler.core.files import write_file
+from nonkepler.core.workers import Workers
 from nonkepler.io.result_folder import read_document
 from nonkepler.missions import pipeline
 from nonkepler.missions.checkpoints import resumable
@@ -25,12 +27,16 @@ from nonkepler.report.wording import flattened
 
 
 def names() -> list[str]:
-    found = [file.name.removesuffix(".toml") for file in (resources.files("nonkepler.data") / "cases").iterdir()]
-    return sorted(found, key=lambda name: (expectations(name).effort, name))
+    """The quickest first."""
+    return sorted(_unordered_names(), key=lambda name: (expectations(name).effort, name))
+
+
+def _unordered_names() -> list[str]:
+    return [file.name.removesuffix(".toml") for file in (resources.files("nonkepler.data") / "cases").iterdir()]
 
 
 def resolve(name: str) -> str:
-    return checks.choice("case", name, names())
+    return checks.choice("case", name, sorted(_unordered_names()))
 
 
 def mission_text(name: str) -> str:
@@ -42,7 +48,12 @@ def title(name: str) -> str:
 
 
 def expectations(name: str) -> Expectations:
-    return validate(Expectations, tomllib.loads(_read("printed", name)))
+    return _parse_expectations(_read("printed", name))
+
+
+@cache
+def _parse_expectations(text: str) -> Expectations:
+    return validate(Expectations, tomllib.loads(text))
 
 
 def _read(folder: str, name: str) -> str:
@@ -69,7 +80,7 @@ def reproduce(name: str, context: Context | None = None) -> Result:
     return pipeline.prove(mission.model_dump(), solution, [compare(row, values) for row in expectations(name).compare])
 
 
-def write_index(folder: Path, failures: Mapping[str, str]) -> Path:
+def write_index(folder: Path, failures: Mapping[str, str], threads: int = 1) -> Path:
     """index.html, for each case that has a result in the folder or has just failed with a cause; and ledger.html."""
     from nonkepler.papers.ledger import tallied_papers
     from nonkepler.report.pages import render, thumbnail
@@ -86,11 +97,12 @@ def write_index(folder: Path, failures: Mapping[str, str]) -> Path:
             document = read_document(folder / name)
         except InputError:
             continue
-        if (page := folder / name / "report.html").exists():
-            row["picture"] = thumbnail(page.read_text(encoding="utf-8", errors="replace"))
         row["verdicts"] = tally(document["comparisons"])
         row["miss_km"] = document["reflight"]["position_miss_km"]
         rows.append(row | {"failures": document["failures"], "report": f"{name}/report.html"})
+    pages = {row["name"]: folder / row["report"] for row in rows if row["report"] and row["name"] not in failures}
+    pictures = dict(zip(pages, Workers(threads).each(thumbnail, list(pages.values())), strict=True))
+    rows = [row | {"picture": pictures.get(row["name"])} for row in rows]
     reports = {row["name"] for row in rows if not row["failures"]}
     ledger = tallied_papers(tally) | {"meanings": MEANINGS}
     write_file(folder / "ledger.html", render("ledger.html", reports=reports, **ledger).encode())

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Mapping, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -47,7 +48,7 @@ def result_page(
     timeline: Sequence[TimelineRow],
 ) -> str:
     """report.html, for the contents of result.json."""
-    from nonkepler.report.drawing import png
+    from nonkepler.report.raster import png
 
     pictures = [(figure.caption, base64.b64encode(png(figure)).decode()) for figure in figures]
     previews = []
@@ -60,13 +61,14 @@ def result_page(
     )
 
 
-def thumbnail(page: str) -> str | None:
+def thumbnail(report: Path) -> str | None:
     """A small copy of a report's first picture, as base64 PNG."""
     from PIL import Image
 
+    page = report.read_text(encoding="utf-8", errors="replace") if report.exists() else ""
     if not (found := re.search(r"data:image/png;base64,([^\"]+)", page)):
         return None
     small, picture = io.BytesIO(), Image.open(io.BytesIO(base64.b64decode(found[1])))
-    picture.thumbnail(_THUMBNAIL_PIXELS)
+    picture.thumbnail(_THUMBNAIL_PIXELS, reducing_gap=1.5)
     picture.save(small, "png")
     return base64.b64encode(small.getvalue()).decode()

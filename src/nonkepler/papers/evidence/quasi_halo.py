@@ -29,8 +29,10 @@ def gather(mission: Mission, solution: Answer, context: Context) -> Evidence:
 
 
 def _strongest_period(times: np.ndarray, values: np.ndarray) -> float:
-    """That of the sinusoid that fits best."""
-    from scipy.signal import lombscargle
-
+    """That of the sinusoid that fits best by least squares, which is the peak of the Lomb-Scargle periodogram."""
     periods = np.geomspace(times[-1] / 20, times[-1], 1000)
-    return float(periods[lombscargle(times, values - values.mean(), 2 * np.pi / periods).argmax()])
+    angles = np.outer(2 * np.pi / periods, times)
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    shares = (waves @ (values - values.mean()))[..., None]
+    explained = (shares * np.linalg.solve(waves @ waves.mT, shares)).sum(axis=(1, 2))
+    return float(periods[explained.argmax()])
