@@ -18,6 +18,7 @@ _UNIT_WORDS = frozenset({
     "m", "km", "kms", "au", "deg", "degrees", "rad", "s", "sec", "seconds", "minutes", "h", "hours", "d", "day",
     "days", "years", "kg", "n", "mps", "m2", "km3", "s2",
 })  # fmt: skip
+_FLOAT = np.dtype(np.float64)
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
@@ -45,19 +46,24 @@ def whole(name: str, value: Any, *, at_least: int = 1) -> int:
 def array(name: str, value: ArrayLike, shape: tuple[int | None, ...] | None = None, *, finite: bool = True) -> Floats:
     """A C-ordered float64 array, which may be `value` itself: never write to it. None in `shape` is any length."""
     try:
-        given = np.asarray(value)
-        if given.dtype.kind not in "fiuO":
-            raise TypeError
-        result = np.asarray(given, dtype=np.float64, order="C")
+        result = np.asarray(value, order="C")
+        if result.dtype is not _FLOAT:
+            if result.dtype.kind not in "fiuO":
+                raise TypeError
+            result = np.asarray(result, dtype=_FLOAT, order="C")
     except (TypeError, ValueError):
         raise InputError(f"{name} = {reprlib.repr(value)} is not an array of real numbers") from None
     if shape is not None and result.shape != shape:
-        fits = result.ndim == len(shape) and all(n in (None, m) for n, m in zip(shape, result.shape, strict=True))
+        fits = result.ndim == len(shape)
+        for wanted, length in zip(shape, result.shape, strict=False):
+            fits = fits and wanted in (None, length)
         if not fits:
             raise InputError(f"{name} has shape {result.shape}; give shape {str(shape).replace('None', 'n')}")
     # NumPy takes longer to start on a state than Python takes to finish it.
     if finite and not (
-        all(map(math.isfinite, result.ravel().tolist())) if result.size <= 6 else np.isfinite(result).all()
+        all(map(math.isfinite, result.ravel().tolist()))
+        if result.size <= 6
+        else np.count_nonzero(np.isfinite(result)) == result.size
     ):
         index = tuple(int(i) for i in np.argwhere(~np.isfinite(result))[0])
         raise InputError(f"{name}{list(index) if index else ''} = {result[index]} is not finite; give finite numbers")

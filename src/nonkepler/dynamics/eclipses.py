@@ -11,6 +11,7 @@ from nonkepler.core.constants import DAY_S, RADIUS_KM
 from nonkepler.core.errors import InputError
 from nonkepler.core.time import describe, format_epoch
 from nonkepler.core.trajectory import Trajectory
+from nonkepler.core.vectors import cross
 from nonkepler.dynamics import chebyshev as tables
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.dynamics.frames import ecliptic_to_j2000
@@ -130,7 +131,7 @@ def _require_close_rows(trajectory: Trajectory, one: Body, seen: Callable[[Body,
 def _angles(to_sun: Floats, to_body: Floats, radius_km: float) -> tuple[Floats, Floats, Floats]:
     """The angle between the two centers, and the apparent radii of the Sun and of the body."""
     far, near = np.linalg.norm(to_sun, axis=-1), np.linalg.norm(to_body, axis=-1)
-    apart = np.arctan2(np.linalg.norm(np.cross(to_sun, to_body), axis=-1), np.vecdot(to_sun, to_body))
+    apart = np.arctan2(np.linalg.norm(cross(to_sun, to_body), axis=-1), np.vecdot(to_sun, to_body))
     # A body beyond the Sun hides nothing.
     apart = np.where(near < far, apart, np.pi)
     return apart, np.arcsin(np.minimum(RADIUS_KM["sun"] / far, 1)), np.arcsin(radius_km / np.maximum(near, radius_km))

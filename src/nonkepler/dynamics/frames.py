@@ -9,6 +9,7 @@ from nonkepler.core import checks
 from nonkepler.core.bodies import Body, BodyLike, body
 from nonkepler.core.checks import Floats
 from nonkepler.core.errors import InputError
+from nonkepler.core.vectors import cross
 from nonkepler.dynamics import chebyshev as tables
 from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.kepler import paired
@@ -132,7 +133,7 @@ class RotatingFrame:
         origin, axes, spin, (length, growth, time) = self._geometry(times, center)
         relative = rows - origin
         position = np.einsum("...ij,...j->...i", axes, relative[..., :3])
-        velocity = np.einsum("...ij,...j->...i", axes, relative[..., 3:]) - np.cross(spin, position) - growth * position
+        velocity = np.einsum("...ij,...j->...i", axes, relative[..., 3:]) - cross(spin, position) - growth * position
         return checks.read_only(np.concatenate([position / length, velocity * (time / length)], axis=-1))
 
     def to_j2000(self, epochs: ArrayLike, states: ArrayLike, *, center: BodyLike) -> Floats:
@@ -140,7 +141,7 @@ class RotatingFrame:
         rows, times = paired(states, "epochs", epochs)
         origin, axes, spin, (length, growth, time) = self._geometry(times, center)
         position = rows[..., :3] * length
-        velocity = rows[..., 3:] * (length / time) + np.cross(spin, position) + growth * position
+        velocity = rows[..., 3:] * (length / time) + cross(spin, position) + growth * position
         return checks.read_only(origin + _inertial(axes, position, velocity))
 
     def _geometry(
@@ -149,18 +150,18 @@ class RotatingFrame:
         """The origin's J2000 state, the axes as rows, their angular velocity on those axes, and the units."""
         primary, secondary = self._pair
         r, v, a = np.moveaxis(tables.motion([secondary], primary, epochs, order=2)[..., 0, :], -2, 0)
-        momentum = np.cross(r, v)
+        momentum = cross(r, v)
         distance, h = np.linalg.norm(r, axis=-1, keepdims=True), np.linalg.norm(momentum, axis=-1, keepdims=True)
         if not np.all(h > 0):
             raise InputError(f"{primary.name} and {secondary.name} do not revolve about each other; give two that do")
         x, z = r / distance, momentum / h
-        axes = np.stack([x, np.cross(z, x), z], axis=-2)
+        axes = np.stack([x, cross(z, x), z], axis=-2)
         # Acceleration out of the plane rolls it about the line of the bodies.
         spin = np.concatenate([distance * np.vecdot(a, z)[..., None] / h, np.zeros_like(h), h / distance**2], axis=-1)
 
         # Measured from the secondary, an origin near it carries no rounding from the primary's distance.
         offset = distance * np.array(self._offset)
-        offset_rate = np.vecdot(v, x)[..., None] * np.array(self._offset) + np.cross(spin, offset)
+        offset_rate = np.vecdot(v, x)[..., None] * np.array(self._offset) + cross(spin, offset)
         anchor = tables.motion([secondary], center, epochs).reshape(*epochs.shape, 6)
         return anchor + _inertial(axes, offset, offset_rate), axes, spin, self._units(r, v)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 
 
 class Units(NamedTuple):
@@ -128,7 +129,7 @@ class BodyFrame:
         """Partials with respect to the two parts of `relative`, as those with respect to the model's state."""
         return np.concatenate([by_position + by_velocity @ self._turn, by_velocity], axis=-1)
 
-    @property
+    @cached_property
     def _turn(self) -> Floats:
         return np.array([[0, -self.spin, 0], [self.spin, 0, 0], [0, 0, 0]], dtype=float)
 
@@ -138,11 +139,11 @@ class BodyFrame:
         Also their partials with respect to the state, shape (..., 3, 6).
         """
         r, v = self.relative(states)
-        (out, distance), (along, speed), (normal, momentum) = map(unit, (r, v, np.cross(r, v)))
+        (out, distance), (along, speed), (normal, momentum) = map(unit, (r, v, cross(r, v)))
         sine, cosine = np.vecdot(out, along)[..., None], np.vecdot(normal, self.pole)[..., None]
         tilt = (self.pole - cosine * normal) / momentum
-        by_position = np.stack([out, (along - sine * out) / distance, np.cross(v, tilt)], axis=-2)
-        by_velocity = np.stack([0 * out, (out - sine * along) / speed, np.cross(tilt, r)], axis=-2)
+        by_position = np.stack([out, (along - sine * out) / distance, cross(v, tilt)], axis=-2)
+        by_velocity = np.stack([0 * out, (out - sine * along) / speed, cross(tilt, r)], axis=-2)
         return np.concatenate([distance, sine, cosine], axis=-1), self.chained(by_position, by_velocity)
 
     def constraint(
@@ -162,7 +163,7 @@ class BodyFrame:
     def burn(self, states: Floats) -> Floats:
         """The change of velocity from the circular orbit through each state's position, in that state's plane."""
         r, v = self.relative(states)
-        ahead, distance = unit(np.cross(np.cross(r, v), r))[0], unit(r)[1]
+        ahead, distance = unit(cross(cross(r, v), r))[0], unit(r)[1]
         return v - np.sqrt(self.gm / distance) * ahead
 
     def describe(self, state: Floats) -> dict[str, float]:
