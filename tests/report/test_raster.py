@@ -13,8 +13,9 @@ from nonkepler.report import drawing, raster, rulers
 from nonkepler.report.figures import ColorMap, Disc, FigureData, Panel, Series, curve
 
 T = np.linspace(0, 6, 50)
+OVAL = curve(4e5 * np.cos(T) - 9e5, 1e5 * np.sin(T), "a")
 PANELS = [
-    Panel(("x (km)", "y (km)"), [curve(4e5 * np.cos(T) - 9e5, 1e5 * np.sin(T), "a"), Disc((-5e5, 0), 0, "Moon")], equal=True),
+    Panel(("x (km)", "y (km)"), [OVAL, Disc((-5e5, 0), 0, "Moon")], equal=True),
     Panel(("t", "miss"), [curve(T, np.exp(-4 * T), "b")], log="y", title="Two\nlines"),
     Panel(("t", "narrow"), [curve(1 + T, 3 + T)], log="xy"),
     Panel(("huge", "tiny"), [curve(1e9 * T, 1e-9 * T)]),

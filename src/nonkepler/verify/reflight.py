@@ -144,7 +144,7 @@ def fly(
             x, y, z = gravity(epoch, t, state)
         except ArithmeticError:
             x = y = z = math.nan
-        if not math.isfinite(x * x + y * y + z * z):
+        if not math.isfinite(math.hypot(x, y, z)):
             raise ConvergenceError(f"the re-flight met a singularity at t = {epoch + t}", state)
         if next(calls) > most:
             raise ConvergenceError(f"the re-flight from t = {epoch} needs far more steps than there are rows", state)
