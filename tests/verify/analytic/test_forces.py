@@ -164,3 +164,20 @@ def test_a_direction_from_its_longitude_and_latitude():
     close(
         forces.direction([30, 180], [60, -30]), [[3**0.5 / 4, 0.25, 3**0.5 / 2], [-(3**0.5) / 2, 0, -0.5]], atol=1e-15
     )
+
+
+def test_the_time_since_an_epoch_counts_as_the_epoch_does():
+    sun = {"type": "bicircular", "sun_mass": 3e5, "sun_distance": 390.0, "sun_rate": -0.925, "sun_phase": 0.4}
+    near = sunlit_state(ephemeris("EARTH"), EPOCH)
+    for whole, epoch, elapsed, state in [
+        (Forces(ROTATING | sun), 2.0, 0.5, STATE),
+        (Forces(ephemeris("EARTH"), j2=True), 0.0, EPOCH, near),
+    ]:
+        close(np.array(whole.acceleration_after(epoch, elapsed, state)), whole.acceleration(epoch + elapsed, state))
+
+
+def test_only_a_two_body_model_lets_a_barycenter_stand_for_its_planet():
+    model, epochs = {"type": "two-body", "center": "MARS", "frame": "J2000"}, np.array([EPOCH])
+    close(forces.body_states("MARS BARYCENTER", model, epochs), np.zeros((1, 6)))
+    with pytest.raises(InputError, match="499"):
+        forces.body_states("SUN", model | {"type": "ephemeris"}, epochs)

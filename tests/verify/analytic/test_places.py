@@ -63,3 +63,32 @@ def test_the_ephemeris_serves_to_its_last_instant_and_no_further():
     assert_as_spice(BODIES, "J2000", [last - 1, last])
     with pytest.raises(InputError, match="cannot place its bodies"):
         locator(BODIES, "J2000")(last, 1.0)
+
+
+def test_an_instant_that_rounds_into_the_next_block():
+    places = locator(BODIES, "J2000")
+    np.testing.assert_allclose(places(BLOCK_START, -1e-8), places(BLOCK_START, 0.0), rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("fault", ["ripple", "gap"])
+def test_one_spare_term_or_one_missing_sample_leaves_a_block_to_spice(monkeypatch, fault):
+    def place(code, epoch, *_):
+        share = (epoch - BLOCK_START) / (2 * DAY) - 1
+        error = 1e-6 * np.cos(14 * np.arccos(share)) if fault == "ripple" else np.nan if share > 0.9 else 0.0
+        return np.full(3, 4e5 - error) * (code == 301), 0.0
+
+    monkeypatch.setattr("spiceypy.cyice.spkgps_s", place)
+    assert locator(BODIES[:2], "J2000")(BLOCK_START, DAY)[1].tolist() == place(301, BLOCK_START + DAY)[0].tolist()
+
+
+def test_a_segment_between_the_last_sample_and_the_end_of_its_block(tmp_path):
+    times, path = BLOCK_START + 4 * DAY - np.array([400.0, 100.0]), tmp_path / "a.bsp"
+    with ephemerides() as (spice, _):
+        handle = spice.spkopn(str(path), "test", 0)
+        spice.spkw09(handle, 301, 399, "J2000", *times, "test", 1, 2, np.tile([4e5, 0, 0, 0, 0, 0], (2, 1)), times)
+        spice.spkcls(handle)
+        load_kernel(path)
+        try:
+            assert_as_spice(BODIES[:2], "J2000", [times.mean()])
+        finally:
+            spice.unload(str(path))

@@ -226,3 +226,10 @@ def test_a_flight_has_a_budget_of_evaluations_that_grows_with_its_rows(monkeypat
     with pytest.raises(ConvergenceError, match="needs far more steps than there are rows"):
         flown(line([0, 1, 2], START, VELOCITY))
     assert len(done) == 1 + 200 + 3 * 50
+
+
+def test_a_push_adds_to_gravity_on_every_axis():
+    gravity, push = np.array([1.0, -2, 3]), np.array([0.4, 0.9, -0.7])
+    uniform = SimpleNamespace(model=EMPTY, acceleration_after=lambda *_: gravity)
+    end = reflight.fly(uniform, 0.0, np.ones(6), 2.0, np.ones(2), 1e-12, lambda t: push).y[:, -1]
+    close(end, np.concatenate([3 + 2 * (gravity + push), 1 + 2 * (gravity + push)]))
