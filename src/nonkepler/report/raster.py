@@ -48,7 +48,7 @@ def _encode(rgba: Any) -> bytes:
 def lay_out(figure: FigureData) -> Figure:
     """The figure, ready to paint. Call it under the settings of `drawing`."""
     rows, columns, size = drawing.arrange(figure)
-    page = Figure(figsize=size, dpi=drawing.DPI, layout="none", facecolor="white")
+    page = Figure(figsize=size, dpi=drawing.DPI, layout="none", facecolor="white")  # type: ignore[arg-type]
     renderer = FigureCanvasAgg(page).get_renderer()  # type: ignore[no-untyped-call]
     cells = [_new_cell(page, panel) for panel in figure.panels]
     fitted = [(cell.axes.get_xlim(), cell.axes.get_ylim()) for cell in cells]

@@ -152,4 +152,5 @@ def _font() -> FontProperties:
 
 @lru_cache(maxsize=4096)
 def _width(text: str) -> float:
-    return float(RendererAgg(1, 1, DPI).get_text_width_height_descent(text, _font(), ismath=False)[0])
+    renderer: Any = RendererAgg(1, 1, DPI)  # type: ignore[no-untyped-call]
+    return float(renderer.get_text_width_height_descent(text, _font(), ismath=False)[0])
