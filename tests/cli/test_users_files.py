@@ -24,7 +24,7 @@ COMMANDS = [
 @pytest.fixture(autouse=True)
 def workplace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("nonkepler.report.drawing.png", lambda figure: b"")
+    monkeypatch.setattr("nonkepler.report.raster.png", lambda figure: b"")
     (tmp_path / "mission.toml").write_text(MISSION)
     (tmp_path / "states.csv").write_text(STATES)
 

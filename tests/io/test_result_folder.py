@@ -18,7 +18,7 @@ def result():
 
 @pytest.fixture
 def rewritten(result, tmp_path, monkeypatch):
-    monkeypatch.setattr("nonkepler.report.drawing.png", lambda figure: b"")
+    monkeypatch.setattr("nonkepler.report.raster.png", lambda figure: b"")
     monkeypatch.setattr(columns, "_BLOCK_ROWS", 50)
     result.save(tmp_path)
 

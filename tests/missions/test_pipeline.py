@@ -66,7 +66,7 @@ OTHER_MISSIONS = [
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    monkeypatch.setattr("nonkepler.report.drawing.png", lambda figure: b"")
+    monkeypatch.setattr("nonkepler.report.raster.png", lambda figure: b"")
 
 
 @pytest.mark.parametrize("mission", OTHER_MISSIONS, ids=lambda mission: mission["kind"])

@@ -39,4 +39,4 @@ def flights_remembered(monkeypatch):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    monkeypatch.setattr("nonkepler.report.drawing.png", lambda figure: b"")
+    monkeypatch.setattr("nonkepler.report.raster.png", lambda figure: b"")

@@ -37,8 +37,9 @@ class Hits:
     Attributes
     ----------
     times : ndarray, shape (n,)
+        The time of each occurrence, in the model's unit.
     states : ndarray, shape (n, 6)
-        The time and the state at each occurrence, in the model's units.
+        The state at each occurrence, in the model's units.
     events : ndarray of int, shape (n,)
         Indices into the events that were asked for. Surfaces follow those, in the order of the model's bodies.
     members : ndarray of int, shape (n,)
@@ -73,7 +74,9 @@ class Arc:
     Attributes
     ----------
     initial_time, final_time : float
+        When the propagation started and ended.
     final_state : ndarray, shape (6,)
+        The state at the end.
     outcome : Outcome
         Why the propagation ended.
     steps : int
@@ -135,7 +138,9 @@ class Batch:
     Attributes
     ----------
     final_states : ndarray, shape (n, 6)
+        The state in which each member ended.
     final_times : ndarray, shape (n,)
+        The time at which each member ended.
     status : ndarray of int, shape (n,)
         Each member's `Outcome`, which is 0 where the end of the span was reached.
     stopped_by : ndarray of int, shape (n,)

@@ -76,6 +76,7 @@ class BodyFrame:
     Attributes
     ----------
     body : str
+        The name of the body.
     gm, radius : float
         The body's gravitational parameter and radius, in the model's units.
     length_km, time_s : float

@@ -40,6 +40,7 @@ class Air:
     temperature_k : ndarray
         Below 86 km this is the molecular-scale temperature, which is within 0.08 K of the kinetic one.
     pressure_pa, density_kg_m3 : ndarray
+        The static pressure and the density.
     """
 
     temperature_k: Floats

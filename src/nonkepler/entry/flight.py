@@ -276,6 +276,7 @@ class Entry(Solution):
     states, accelerations : ndarray, shapes (n, 6) and (n, 3)
         The inertial state and the aerodynamic acceleration, in km and s, on the Earth's axes at the interface.
     altitudes_km, airspeeds_km_s, loads_g, heat_rates_w_cm2 : ndarray, shape (n,)
+        The altitude, the speed relative to the air, the load and the heat rate.
     latitudes_deg, longitudes_deg, ranges_km, crossranges_km : ndarray, shape (n,)
         The ground track.
     """

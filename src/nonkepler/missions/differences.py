@@ -41,6 +41,7 @@ class Difference:
     size : float
         How far apart they are. It is infinite for words that differ, and where only one value is a number.
     tolerance : float
+        The largest size that counts as agreement.
     """
 
     name: str

@@ -25,7 +25,9 @@ class PatchPoints:
     Attributes
     ----------
     times : ndarray, shape (n,)
+        The time of each patch point.
     states : ndarray, shape (n, 6)
+        The state at each, in the model's units.
     iterations : int
         The number of iterations that the corrector made.
     position_gap, velocity_gap : float

@@ -32,7 +32,9 @@ class AuditItem:
     required, measured
         The two values. `measured` is None where the trajectory has nothing of the kind to measure.
     tolerance : float
+        The margin that is allowed, in the unit of the values.
     passed : bool
+        Whether the requirement is met.
     relation : str
         How `measured` must stand to `required`, within `tolerance`: "=", "≤" or "≥".
     """

@@ -27,6 +27,14 @@ class Constraint:
         The bounds, each one number or one for each component. They may be infinite.
     scale
         The typical size of the value, to which the tolerances are relative.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> def speed_limit(t, x, u, p):  # the `path` of a phase
+    ...     return [nk.Constraint(x[1], lower=-0.5, upper=0.5)]
+    >>> speed_limit(0, [1, 0.2], [0], [])[0].upper
+    0.5
     """
 
     value: Any
@@ -65,6 +73,11 @@ class Guess:
         The states at those times, of shape (n, nx).
     controls
         The controls at those times, of shape (n, nu), or None for a phase with no controls.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> guess = nk.Guess(times=[0, 3], states=[[1, 0], [0, 0]], controls=[[0], [0]])
     """
 
     times: ArrayLike
@@ -105,6 +118,12 @@ class Phase:
         The typical size of each component. By default it comes from the guess.
     intervals
         The number of intervals in the first mesh.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> guess = nk.Guess([0, 1], [[0], [1]], [[1], [1]])
+    >>> phase = nk.Phase(lambda t, x, u, p: u, guess, initial_state=[0], final_state=[1], control_bounds=(-2, 2))
     """
 
     dynamics: Callable[[Any, Any, Any, Any], Any]
@@ -144,6 +163,13 @@ class ControlProblem:
         The first guess of the static parameters p, their (lower, upper) bounds and their typical sizes.
     cost_scale
         The typical size of the cost. By default the solver estimates it.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> guess = nk.Guess([0, 1], [[0], [1]], [[1], [1]])
+    >>> phase = nk.Phase(lambda t, x, u, p: u, guess, initial_state=[0], control_bounds=(-2, 2))
+    >>> farthest = nk.ControlProblem([phase], end_cost=lambda ends, p: -ends[0].x1[0])
     """
 
     phases: Sequence[Phase]

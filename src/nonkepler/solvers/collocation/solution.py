@@ -20,7 +20,9 @@ class ControlArc:
     Attributes
     ----------
     times : ndarray, shape (n,)
+        The sample times, in rising order.
     states : ndarray, shape (n, nx)
+        The state at each.
     controls : ndarray, shape (n, nu)
         A cubic spline through these rows is the control itself.
     """
@@ -98,6 +100,7 @@ class ControlSolution:
     Attributes
     ----------
     cost : float
+        The end cost plus the integrals of the running costs.
     parameters : ndarray
         The static parameters.
     phases : tuple of PhaseSolution

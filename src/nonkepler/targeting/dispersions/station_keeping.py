@@ -38,6 +38,7 @@ class StationKeeping(Samples):
     Attributes
     ----------
     duration_days : float
+        The length of each sample's flight.
     burn_days : ndarray, shape (m,)
         The day of each opportunity for a maneuver.
     burns_m_s : ndarray, shape (samples, m)

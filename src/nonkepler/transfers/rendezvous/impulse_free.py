@@ -35,6 +35,7 @@ class ImpulseFreeTransfer(Solution):
     anomalies : tuple of float
         The true anomalies of the departure and the arrival, each on its own orbit.
     duration, delta_v, peak_acceleration : float
+        The time of flight, and the integral and the largest size of the thrust acceleration.
     trajectory : Trajectory
     """
 
