@@ -8,6 +8,7 @@ import typer
 from nonkepler import __version__
 from nonkepler.cli import compare, files, ledger, missions, pictures, reference
 from nonkepler.cli.console import guarded
+from nonkepler.core.workers import collect_garbage_seldom
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -51,4 +52,5 @@ app.add_typer(reference.app, name="reference")
 
 
 def main() -> None:
+    collect_garbage_seldom()
     app(prog_name="nonkepler")

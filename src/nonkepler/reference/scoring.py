@@ -244,7 +244,7 @@ def plot_scores(scores: Sequence[Score], path: str | os.PathLike[str]) -> None:
 
 
 def draw_scores(scores: Sequence[Score], kinds: Iterable[str]) -> bytes:
-    from nonkepler.report.drawing import png
+    from nonkepler.report.raster import png
 
     panels, every = [], [1e3 * grade.seconds for score in scores for grade in score.grades if grade.seconds]
     for kind in kinds:
