@@ -5,10 +5,11 @@ The grid is DE440's own, on which each of its bodies is exactly one polynomial o
 record is cut at the segments' ends and halved until it agrees with SPICE.
 """
 
+import math
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +20,7 @@ from nonkepler.core.bodies import Body, BodyLike, chain, require_coverage, resol
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S
 from nonkepler.core.errors import ConvergenceError, InputError
-from nonkepler.core.spice import Kernel, default_ephemeris, ephemerides
+from nonkepler.core.spice import Kernel, default_ephemeris, ephemerides, stamp
 from nonkepler.core.time import describe
 
 _ORIGIN_S = -14_200_747_200.0
@@ -28,6 +29,7 @@ _BLOCK_RECORDS = 8
 _BLOCK_S = _BLOCK_RECORDS * _RECORD_S
 _TOLERANCE_KM = 5e-5
 _MOST_RECORDS = 100_000  # in one block
+_MOST_KEPT_BLOCKS = 32
 _CACHE_BYTES = 64 * 2**20
 
 
@@ -65,9 +67,26 @@ def motion(bodies: Sequence[BodyLike], center: BodyLike, epochs: ArrayLike, *, o
     flat = times.reshape(-1)
     result = np.empty((flat.size, checks.whole("order", order, at_least=0) + 1, len(bodies), 3))
     if flat.size:
-        records = _gather(bodies, center, flat, flat)
+        records = _kept(bodies, center, flat) or _gather(bodies, center, flat, flat)
         chebyshev.motion(records.bounds, records.coefficients, flat, result)
     return checks.read_only(result.reshape(times.shape + result.shape[1:]))
+
+
+def _kept(bodies: Sequence[BodyLike], center: BodyLike, epochs: Floats) -> ChebyshevTable | None:
+    """An optimizer asks for nearly the same epochs thousands of times, and gathering takes longer than evaluating."""
+    first, last = ((epoch - _ORIGIN_S) / _BLOCK_S for epoch in (epochs.min(), epochs.max()))
+    # Any kernel but DE440 may have gaps, or be costly to fit at epochs that were not asked for.
+    if last - first > _MOST_KEPT_BLOCKS or not all(isinstance(one, Body) for one in (center, *bodies)) or stamp()[0]:
+        return None
+    return _whole_blocks(tuple(bodies), center, math.ceil(first) - 1, math.floor(last))
+
+
+@lru_cache(maxsize=256)
+def _whole_blocks(bodies: tuple[Body, ...], center: Body, first: int, last: int) -> ChebyshevTable | None:
+    try:
+        return table(bodies, center, _ORIGIN_S + first * _BLOCK_S + 1, _ORIGIN_S + (last + 1) * _BLOCK_S - 1)
+    except InputError:
+        return None  # the ephemeris ends within these blocks, which the epochs themselves may not reach
 
 
 def _gather(bodies: Sequence[BodyLike], center: BodyLike, starts: Floats, ends: Floats) -> ChebyshevTable:

@@ -20,6 +20,7 @@ from nonkepler.io.text import read_text
 from nonkepler.missions import kinds
 from nonkepler.missions.checkpoints import resumable
 from nonkepler.missions.comparison import Comparison
+from nonkepler.missions.primers import with_primer
 from nonkepler.missions.result import Result
 from nonkepler.missions.schema import reading
 from nonkepler.missions.schema.base import Header
@@ -114,7 +115,7 @@ def prove(
     reflight: stands for that of the trajectory, where the trajectory is someone else's file.
     """
     if inputs["kind"] != "check":
-        solution = with_eclipses(inputs, solution)
+        solution = with_eclipses(inputs, with_primer(inputs, solution))
     summary, model, launch = plain(solution.summary), plain(solution.model), plain(solution.launch)
     for key, value in flattened(summary):
         if isinstance(value, float) and not math.isfinite(value):

@@ -43,7 +43,7 @@ def primer_vector(subject: "Solution | Result") -> PrimerVector:
     --------
     >>> import nonkepler as nk
     >>> halo = nk.halo(nk.SUN_EARTH, "L1", az_km=120_000)
-    >>> found = nk.halo_transfer(nk.ParkingOrbit(200), halo, flight_time_days=110)
+    >>> found = nk.halo_transfer(halo, nk.ParkingOrbit(200), 110)
     >>> round(float(nk.primer_vector(found).magnitudes[0]), 6)
     1.0
     """

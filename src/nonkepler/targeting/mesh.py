@@ -73,7 +73,7 @@ def _states(arcs: Sequence[Arc], times: Floats) -> Floats:
     """At ascending times."""
     ends = [sorted((arc.initial_time, arc.final_time)) for arc in arcs]
     parts = np.split(times, np.searchsorted(times, [last for _, last in ends[:-1]], side="right"))
-    found = [arc(own.clip(*span)) for arc, own, span in zip(arcs, parts, ends, strict=True) if len(own)]
+    found = [arc(own.clip(span[0], span[1])) for arc, own, span in zip(arcs, parts, ends, strict=True) if len(own)]
     return np.concatenate(found) if found else np.empty((0, 6))
 
 
