@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,25 @@ from numpy.typing import ArrayLike
 
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 
 
 class Units(NamedTuple):
-    """A model's unit of length in km, and its unit of time in seconds."""
+    """The units of a model, as `Model.units` gives them.
+
+    Attributes
+    ----------
+    length_km : float
+        The unit of length.
+    time_s : float
+        The unit of time.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> round(1 / nk.EARTH_MOON.units.day, 2)  # days in the unit of time
+    4.34
+    """
 
     length_km: float
     time_s: float
@@ -36,7 +51,16 @@ class Units(NamedTuple):
 
 
 class ModelBody(NamedTuple):
-    """A body of a model, with its GM and radius in the model's units. The radius is None where it is not known."""
+    """A gravitating body of a model, as `Model.body` gives it.
+
+    Attributes
+    ----------
+    name : str
+    gm : float
+        The gravitational parameter, in the model's units.
+    radius : float or None
+        The radius in the model's units, or None where it is not known.
+    """
 
     name: str
     gm: float
@@ -47,8 +71,22 @@ class ModelBody(NamedTuple):
 class BodyFrame:
     """A model's states as seen from one of its bodies, without the rotation of the model's frame.
 
-    `Model.body_frame` returns one. All but `length_km` and `time_s` are in the model's units. The model's frame turns
-    about its z axis at the rate `spin`, and inclinations are measured from `pole`.
+    `Model.body_frame` returns one. It converts states to altitudes, flight-path angles and inclinations.
+
+    Attributes
+    ----------
+    body : str
+        The name of the body.
+    gm, radius : float
+        The body's gravitational parameter and radius, in the model's units.
+    length_km, time_s : float
+        The model's units.
+    position, velocity : ndarray, shape (3,)
+        The body's own state in the model's frame.
+    spin : float
+        The rate at which the model's frame turns about its z axis.
+    pole : ndarray, shape (3,)
+        The direction from which inclinations are measured.
     """
 
     body: str
@@ -92,7 +130,7 @@ class BodyFrame:
         """Partials with respect to the two parts of `relative`, as those with respect to the model's state."""
         return np.concatenate([by_position + by_velocity @ self._turn, by_velocity], axis=-1)
 
-    @property
+    @cached_property
     def _turn(self) -> Floats:
         return np.array([[0, -self.spin, 0], [self.spin, 0, 0], [0, 0, 0]], dtype=float)
 
@@ -102,11 +140,11 @@ class BodyFrame:
         Also their partials with respect to the state, shape (..., 3, 6).
         """
         r, v = self.relative(states)
-        (out, distance), (along, speed), (normal, momentum) = map(unit, (r, v, np.cross(r, v)))
+        (out, distance), (along, speed), (normal, momentum) = map(unit, (r, v, cross(r, v)))
         sine, cosine = np.vecdot(out, along)[..., None], np.vecdot(normal, self.pole)[..., None]
         tilt = (self.pole - cosine * normal) / momentum
-        by_position = np.stack([out, (along - sine * out) / distance, np.cross(v, tilt)], axis=-2)
-        by_velocity = np.stack([0 * out, (out - sine * along) / speed, np.cross(tilt, r)], axis=-2)
+        by_position = np.stack([out, (along - sine * out) / distance, cross(v, tilt)], axis=-2)
+        by_velocity = np.stack([0 * out, (out - sine * along) / speed, cross(tilt, r)], axis=-2)
         return np.concatenate([distance, sine, cosine], axis=-1), self.chained(by_position, by_velocity)
 
     def constraint(
@@ -126,7 +164,7 @@ class BodyFrame:
     def burn(self, states: Floats) -> Floats:
         """The change of velocity from the circular orbit through each state's position, in that state's plane."""
         r, v = self.relative(states)
-        ahead, distance = unit(np.cross(np.cross(r, v), r))[0], unit(r)[1]
+        ahead, distance = unit(cross(cross(r, v), r))[0], unit(r)[1]
         return v - np.sqrt(self.gm / distance) * ahead
 
     def describe(self, state: Floats) -> dict[str, float]:

@@ -1,8 +1,8 @@
 """Homoclinic and heteroclinic orbits, from where two tubes' curves cross on a section."""
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from nonkepler.dynamics import requests
 from nonkepler.dynamics.arcs import Arc
 from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.sampling import coast_through
-from nonkepler.dynamics.solution import Solution
+from nonkepler.libration.links import Link
 from nonkepler.libration.orbit import calmness, struck_bodies
 from nonkepler.libration.tubes import Tube
 from nonkepler.solvers.two_level import PatchPoints, two_level
@@ -23,27 +23,57 @@ _FINEST = 1e-7  # in phase; finer than this, the rounding of the offset shows
 
 
 @dataclass(frozen=True, eq=False)
-class Connection(PatchPoints, Solution):
-    """A continuous flight from beside one orbit, at t = 0, to beside the other."""
+class Connection(PatchPoints, Link[CR3BP, Any]):
+    """A homoclinic or heteroclinic connection: a free flight from beside one orbit, at t = 0, to beside the other.
 
-    model: CR3BP = field(repr=False)
+    Attributes
+    ----------
+    departure, arrival
+        The two orbits.
+    departure_phase, arrival_phase
+        Where the flight starts and ends, at the offset from each orbit.
+    section_state
+        Where the two manifolds meet on the Poincare section.
+    """
+
     section_state: Floats = field(repr=False)
-    departure_phase: float
-    arrival_phase: float
-    _period: float = field(default=math.inf, repr=False, kw_only=True)
 
     @cached_property
     def trajectory(self) -> Trajectory:
-        leg = coast_through(self.model, self.times, self.states, label="connection", piece=self._period / 2)
+        leg = coast_through(self.model, self.times, self.states, label="connection", piece=self._periods[0] / 2)
         return Trajectory((leg,))
 
 
 def connections(unstable: Tube, stable: Tube, *, surfaces: bool = True) -> list[Connection]:
-    """Every flight that leaves along one tube and arrives along the other, quickest first; none if they do not cross.
+    """Find the homoclinic or heteroclinic connections between two planar orbits, from the tubes of their manifolds.
 
-    The tubes must have one Jacobi constant and one plane. With one orbit for both, the flights are homoclinic.
+    Each crossing of the two curves on the Poincare section is refined, and made continuous by two-level correction.
 
-    surfaces: leave out the flights that pass through a body, where the model knows the bodies' radii.
+    Parameters
+    ----------
+    unstable, stable : Tube
+        The tube that the flights leave along and the one that they arrive along. They must have one Jacobi constant
+        and one section. With one orbit for both, the flights are homoclinic.
+    surfaces : bool, optional
+        Leave out the flights that pass through a body, where the model knows the bodies' radii.
+
+    Returns
+    -------
+    list of Connection
+        The quickest first. The list is empty if the curves do not cross.
+
+    Raises
+    ------
+    InputError
+        If the tubes differ in their model, section or Jacobi constant.
+
+    Examples
+    --------
+    >>> model, section = nk.EARTH_MOON, nk.Plane("x", 1 - nk.EARTH_MOON.mu)
+    >>> first, second = (nk.periodic_orbit(model, "lyapunov", point, jacobi=3.13) for point in ("L1", "L2"))
+    >>> flights = nk.connections(nk.tube(first, "unstable", section), nk.tube(second, "stable", section))
+    >>> flights[0].delta_v_m_s
+    0.0
     """
     if [own.kind for own in (unstable, stable) if isinstance(own, Tube)] != ["unstable", "stable"]:
         raise InputError("the tubes are not valid; give an unstable one and then a stable one")
@@ -118,7 +148,8 @@ def _join(unstable: Tube, stable: Tube, departure: float, arrival: float) -> Con
         section_state=read_only(out.final_state.copy()),
         departure_phase=departure,
         arrival_phase=arrival,
-        _period=unstable.orbit.period,
+        departure=unstable.orbit,
+        arrival=stable.orbit,
         _request=requests.given(
             kind="connection",
             **requests.system_keys(model),
