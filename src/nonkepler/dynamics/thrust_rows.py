@@ -16,8 +16,8 @@ def refine_rows(rows_at: Callable[[Floats], Floats], grid: Floats, allowed: floa
     """Halve the cells of a grid until the spline through the thrust errs by at most `allowed` in each one's middle.
 
     `rows_at` maps rising values of any variable to rows: the time, the thrust acceleration, and any further columns.
-    The grid has four points or more. With `impulse`, what is allowed is the error times the cell's duration, which
-    suits a thrust that flips, as a sail's does.
+    A row must depend on its own value alone. The grid has four points or more. With `impulse`, what is allowed is the
+    error times the cell's duration, which suits a thrust that flips, as a sail's does.
     """
     points = np.empty(2 * len(grid) - 1)  # the grid's, and one in the middle of each cell
     points[::2], points[1::2] = grid, (grid[:-1] + grid[1:]) / 2

@@ -87,13 +87,17 @@ def fly_arc(branch: str, cell: Cells, count: int, epoch: float) -> Trajectory:
 
 def fly_shape(method: str, cell: Cells, count: int, epoch: float) -> Trajectory:
     shape = _shapes(method, cell, count)
+    knots = np.linspace(*_span(shape), 200 * (count + 1))
 
     def rows_at(grid: Floats) -> Floats:
-        by_angle = isinstance(shape, SphericalShape)
-        times = np.append(0, np.cumsum(shape.time_of_flight(grid[:-1], grid[1:]))) if by_angle else grid  # type: ignore[union-attr]
+        times = grid
+        if isinstance(shape, SphericalShape):  # short integrals from fixed knots keep the times smooth
+            passed = np.append(0, np.cumsum(shape.time_of_flight(knots[:-1], knots[1:])))
+            before = np.searchsorted(knots, grid, side="right") - 1
+            times = passed[before] + shape.time_of_flight(knots[before], grid)
         return np.column_stack([epoch + times, shape.thrust_vector(grid), shape.state(grid)])
 
     allowed = 1e-8 * float(shape.delta_v(*_span(shape)) / cell.duration) + 1e-18
-    rows = refine_rows(rows_at, np.linspace(*_span(shape), 200 * (count + 1)), allowed)
+    rows = refine_rows(rows_at, knots, allowed)
     restarts = restart_rows(np.unwrap(np.arctan2(rows[:, 5], rows[:, 4])), math.pi)
     return Trajectory((Leg(rows[:, 0], rows[:, 4:], rows[:, 1:4], label="thrust", restarts=restarts),))
