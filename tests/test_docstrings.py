@@ -23,7 +23,7 @@ BUILT_BY_USERS = {
     *("RequiredFlyby", "TransferLimits", "FlightErrors", "SpiralStart", "FinalOrbit", "Thruster", "IdealSail"),
     *("AssistProblem", "AssistLeg", "AssistGrid", "Vehicle", "Interface", "BankProfile", "Atmosphere"),
     *("TrajectoryProblem", "BodyNode", "OrbitNode", "PlanetNode", "EntryNode", "StateNode"),
-    *("Burn", "Coast", "Free", "Require", "Minimize"),
+    *("QLaw", "Burn", "Coast", "Free", "Require", "Minimize"),
 }
 
 

@@ -171,6 +171,7 @@ from .transfers.halo.transfer import Transfer as Transfer
 from .transfers.halo.zero_cost import zero_cost_transfers as zero_cost_transfers
 from .transfers.low_energy.solve import LowEnergyTransfer as LowEnergyTransfer
 from .transfers.low_energy.solve import low_energy_transfer as low_energy_transfer
+from .transfers.low_thrust.qlaw_spiral import QLaw as QLaw
 from .transfers.low_thrust.solve import IdealSail as IdealSail
 from .transfers.low_thrust.solve import PoweredFailure as PoweredFailure
 from .transfers.low_thrust.solve import SpiralStart as SpiralStart

@@ -14,7 +14,8 @@ from nonkepler.core import checks
 from nonkepler.core.checks import Floats
 from nonkepler.core.errors import InputError
 from nonkepler.shapes import _scan
-from nonkepler.shapes._evaluate import Quantity, common_shape, frozen
+from nonkepler.shapes._evaluate import COMPONENTS, Quantity, common_shape, frozen
+from nonkepler.shapes._timed import TimedShape
 
 
 def polar_state(name: str, value: ArrayLike) -> Floats:
@@ -42,7 +43,7 @@ def motion_series(radius: Floats, theta: Floats, duration: float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class PolynomialShape:
+class PolynomialShape(TimedShape):
     """A planar path whose radius and polar angle are polynomials in time, under tangential thrust (Zeng 2016).
 
     That thrust flies the path only as far as `residual` is zero; `polynomial_rendezvous` finds coefficients for which
@@ -136,42 +137,6 @@ class PolynomialShape:
         )
         return radius, theta
 
-    def radius(self, t: ArrayLike) -> Floats:
-        """Return the distance from the central body."""
-        return self._evaluate(Quantity.RADIUS, t)
-
-    def theta(self, t: ArrayLike) -> Floats:
-        """Return the polar angle, which is not wrapped."""
-        return self._evaluate(Quantity.THETA, t)
-
-    def radial_rate(self, t: ArrayLike) -> Floats:
-        """Return the radial speed, dr/dt."""
-        return self._evaluate(Quantity.RADIAL_RATE, t)
-
-    def angular_rate(self, t: ArrayLike) -> Floats:
-        """Return the angular rate, dtheta/dt."""
-        return self._evaluate(Quantity.ANGULAR_RATE, t)
-
-    def flight_path_angle(self, t: ArrayLike) -> Floats:
-        """Return the flight-path angle: the velocity's angle above the local horizontal (eq. 6)."""
-        return self._evaluate(Quantity.FLIGHT_PATH_ANGLE, t)
-
-    def thrust(self, t: ArrayLike) -> Floats:
-        """Return the size of the thrust acceleration (eq. 4)."""
-        return self._evaluate(Quantity.THRUST, t)
-
-    def thrust_angle(self, t: ArrayLike) -> Floats:
-        """Return the thrust's angle, from the direction of rising theta toward the outward one (eq. 3)."""
-        return self._evaluate(Quantity.THRUST_ANGLE, t)
-
-    def state(self, t: ArrayLike) -> Floats:
-        """Return the Cartesian position and velocity, along a last axis of 6."""
-        return self._evaluate(Quantity.STATE, t, 6)
-
-    def thrust_vector(self, t: ArrayLike) -> Floats:
-        """Return the Cartesian thrust acceleration, along a last axis of 3."""
-        return self._evaluate(Quantity.THRUST_VECTOR, t, 3)
-
     def residual(self, t: ArrayLike) -> Floats:
         """Return the acceleration across the path that the thrust leaves out, times the radius and speed (eq. 7)."""
         return frozen(self._balance(self._within("t", t))[1])
@@ -210,8 +175,8 @@ class PolynomialShape:
         polynomial_shape.balance(out, self._series, 2 * times.ravel() / self.duration - 1, self.mu)
         return self._finite(out).reshape(2, *times.shape)
 
-    def _evaluate(self, quantity: Quantity, t: ArrayLike, *components: int) -> Floats:
-        times = self._within("t", t)
+    def _evaluate(self, quantity: Quantity, **arguments: ArrayLike) -> Floats:
+        times, components = self._within("t", arguments["t"]), COMPONENTS.get(quantity, ())
         out = np.empty((times.size, *(components or (1,))))
         polynomial_shape.evaluate(quantity, out, self._series, 2 * times.ravel() / self.duration - 1)
         return frozen(self._finite(out).reshape(times.shape + components))
