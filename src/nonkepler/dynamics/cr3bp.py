@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,10 +27,26 @@ _ROLES = ("primary", "secondary")
 
 @dataclass(frozen=True)
 class CR3BP(Model):
-    """Two bodies on a circle, in their rotating, barycentric, nondimensional frame, with the larger at x = -mu.
+    """The circular restricted three-body problem, in the rotating, barycentric, nondimensional frame.
 
-    `length_km` and `time_s` are its units, and are needed only for figures in km or days. Events name a body by
-    "primary" (the larger), "secondary", or its name in `bodies`.
+    The larger body is at x = -mu and the smaller at x = 1 - mu.
+
+    Parameters
+    ----------
+    mu : float
+        The smaller body's share of the total mass, in (0, 0.5].
+    length_km, time_s : float, optional
+        The units of length and time. Only figures in km or days need them.
+    bodies : tuple of str
+        The names of the larger and the smaller body. Events also take "primary" and "secondary".
+    radii_km : tuple of float, optional
+        Their radii, which altitudes and impacts need.
+
+    Examples
+    --------
+    >>> model = nk.CR3BP(0.01215)
+    >>> round(float(model.libration_point("L1")[0]), 4)
+    0.8369
     """
 
     mu: float
@@ -134,12 +151,17 @@ class CR3BP(Model):
         return "give a named system, or give CR3BP its radii_km and length_km"
 
     def _kernel(self, first: float, last: float) -> "Kernel":
-        kernel: Kernel = _kernels.cr3bp.Kernel(self.mu)
-        return kernel
+        return _stepper(self.mu, _kernels.selected)
 
     def _body_index(self, body: str) -> int:
         indices = {name: index for names in (_ROLES, self.bodies) for index, name in enumerate(names)}
         return indices[body if body in indices else checks.choice("body", body, indices)]
+
+
+@lru_cache(maxsize=16)
+def _stepper(mu: float, instruction_set: str) -> "Kernel":
+    kernel: Kernel = _kernels.cr3bp.Kernel(mu)
+    return kernel
 
 
 def collinear_distance(mu: float, point: str) -> float:

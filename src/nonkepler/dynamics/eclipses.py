@@ -11,6 +11,7 @@ from nonkepler.core.constants import DAY_S, RADIUS_KM
 from nonkepler.core.errors import InputError
 from nonkepler.core.time import describe, format_epoch
 from nonkepler.core.trajectory import Trajectory
+from nonkepler.core.vectors import cross
 from nonkepler.dynamics import chebyshev as tables
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.dynamics.frames import ecliptic_to_j2000
@@ -27,12 +28,23 @@ Gauge = Callable[[Floats], Floats]
 class Eclipse(NamedTuple):
     """One passage through a body's shadow, from the first contact of the two discs to the last.
 
-    kind: "total" if the whole Sun is hidden at some time, "annular" if the body passes wholly inside the Sun's disc,
+    Attributes
+    ----------
+    body : str
+        The body that hides the Sun.
+    kind : str
+        "total" if the whole Sun is hidden at some time, "annular" if the body passes wholly inside the Sun's disc,
         and otherwise "partial".
-    minutes, umbra_minutes: the whole duration, and the part of it in the umbra.
-    hidden_percent: the largest share of the Sun's disc that is hidden.
-    entry_epoch, exit_epoch: as SPICE epochs. Those of the umbra are NaN if there is none.
-    whole: False if the trajectory starts or ends in this eclipse, so that only a part of it is given.
+    entry, exit : str
+        The dates of entry into the penumbra and of exit from it.
+    minutes, umbra_minutes : float
+        The whole duration, and the part of it in the umbra.
+    hidden_percent : float
+        The largest share of the Sun's disc that is hidden.
+    entry_epoch, exit_epoch, umbra_entry_epoch, umbra_exit_epoch : float
+        SPICE epochs. Those of the umbra are NaN if the spacecraft does not enter it.
+    whole : bool
+        False if the trajectory starts or ends in this eclipse, so that only a part of it is given.
     """
 
     body: str
@@ -119,7 +131,7 @@ def _require_close_rows(trajectory: Trajectory, one: Body, seen: Callable[[Body,
 def _angles(to_sun: Floats, to_body: Floats, radius_km: float) -> tuple[Floats, Floats, Floats]:
     """The angle between the two centers, and the apparent radii of the Sun and of the body."""
     far, near = np.linalg.norm(to_sun, axis=-1), np.linalg.norm(to_body, axis=-1)
-    apart = np.arctan2(np.linalg.norm(np.cross(to_sun, to_body), axis=-1), np.vecdot(to_sun, to_body))
+    apart = np.arctan2(np.linalg.norm(cross(to_sun, to_body), axis=-1), np.vecdot(to_sun, to_body))
     # A body beyond the Sun hides nothing.
     apart = np.where(near < far, apart, np.pi)
     return apart, np.arcsin(np.minimum(RADIUS_KM["sun"] / far, 1)), np.arcsin(radius_km / np.maximum(near, radius_km))

@@ -3,7 +3,8 @@
 import reprlib
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +16,7 @@ from nonkepler.core.checks import Floats, read_only
 from nonkepler.core.errors import InputError
 from nonkepler.core.records import ModelRecord, has_dates
 from nonkepler.dynamics.arcs import Arc, Batch, Outcome, PropagationError
-from nonkepler.dynamics.driver import Plan, fly_many, fly_one
+from nonkepler.dynamics.driver import Plan, fly_many, fly_one, fly_sampled
 from nonkepler.dynamics.events import Event, Surface, listed, watch_table
 from nonkepler.dynamics.geometry import BodyFrame, ModelBody, Units
 
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
 EPSILON = sys.float_info.epsilon
 MAX_STEPS = 10_000_000
 _NO_EVENTS = ()
-_PLAIN_NUMBERS = (float, int, np.float64)
-_PLAIN = tuple(Plan(stm, EPSILON, MAX_STEPS, (), None) for stm in (False, True))  # the defaults need no checks
+_LAST_SUCCESS = Outcome.EVENT
+_PLAIN = tuple(Plan(stm, EPSILON, MAX_STEPS) for stm in (False, True))  # the defaults need no checks
 
 
 class Model(ABC):
@@ -183,23 +184,55 @@ class Model(ABC):
         surfaces: bool = False,
         max_steps: int = MAX_STEPS,
     ) -> Arc:
-        """Fly `state` over span = (t0, t1), forward or backward, to t1 or to the first event that stops it.
+        """Propagate one state, forward or backward, to the end of a span or to the first event that stops it.
 
-        stm: also fly the state transition matrix.
-        tol: the error allowed in a step, relative to the state; at most 1e-3.
-        times: sample times, in any order. One outside the arc is flown to apart, with no events.
-        dense: keep every step's polynomial, so that the arc can be called at any time within it.
-        surfaces: end at an impact on any body.
+        Parameters
+        ----------
+        state : array_like, shape (6,)
+            The position and velocity at the span's start, in the model's units.
+        span : array_like, shape (2,)
+            The first and the last time.
+        stm : bool
+            Whether to propagate the state transition matrix too.
+        tol : float
+            The error allowed in one step, relative to the state; at most 1e-3.
+        times : array_like, shape (n,), optional
+            Sample times, in any order. One outside the arc is reached by a flight of its own, with no events.
+        dense : bool
+            Whether to keep every step's polynomial, so that the arc can be called at any time within it.
+        events : Event or list of Event
+        surfaces : bool
+            Whether to end at an impact on any body.
+        max_steps : int
+            The most steps to take.
 
-        Raises PropagationError if the flight ends early for any reason but an event, or misses a required event.
+        Returns
+        -------
+        Arc
+
+        Raises
+        ------
+        PropagationError
+            If the flight ends early for any reason but an event, or misses a required event.
+
+        Examples
+        --------
+        >>> arc = nk.EARTH_MOON.propagate([1.0221, 0, -0.1821, 0, -0.1033, 0], (0, 1.5), stm=True)
+        >>> round(float(np.linalg.det(arc.stm)), 9)
+        1.0
         """
-        start = checks.array("state", state, (6,))
-        t0, t1 = _ends(span)
+        # NumPy takes longer to start than a short flight takes, so the common forms of argument pass it by.
+        start = state if flight.is_state(state) else checks.array("state", state, (6,))
+        t0, t1 = flight.plain_span(span) or checks.array("span", span, (2,)).tolist()
         plan = self._plan(stm, tol, max_steps, events, surfaces)
-        asked = None if times is None else checks.array("times", times, (None,))
-        covered = (t0, t1, asked.min(), asked.max()) if asked is not None and asked.size else (t0, t1)
-        arc, stopped_by = fly_one(self._kernel(min(covered), max(covered)), plan, start, t0, t1, asked, dense)
-        if arc.outcome > Outcome.EVENT or (arc.outcome == Outcome.REACHED and plan.awaited):
+        first, last = (t0, t1) if t0 < t1 else (t1, t0)
+        if times is None:
+            arc, stopped_by = fly_one(self._kernel(first, last), plan, start, t0, t1, dense)
+        else:
+            asked = checks.array("times", times, (None,))
+            kernel = self._kernel(asked.min(initial=first), asked.max(initial=last))
+            arc, stopped_by = fly_sampled(kernel, plan, start, t0, t1, asked, dense)
+        if arc.outcome > _LAST_SUCCESS or (plan.events and arc.outcome == Outcome.REACHED and plan.awaited):
             raise PropagationError(self._explain(arc, plan, stopped_by), arc)
         return arc
 
@@ -216,10 +249,28 @@ class Model(ABC):
         max_steps: int = MAX_STEPS,
         threads: int | None = 1,
     ) -> Batch:
-        """Fly `states`, shape (n, 6), over one span or over a span each, shape (n, 2).
+        """Propagate a batch of states. No bit of a member's result depends on the others or on the threads.
 
-        The options are those of `propagate`, but `times` must lie within every span. `threads=None` uses every core.
-        Each member has its own status, and its result does not depend on the others or on the threads.
+        Parameters
+        ----------
+        states : array_like, shape (n, 6)
+            The initial states.
+        span : array_like, shape (2,) or (n, 2)
+            One span for all, or one for each.
+        stm, tol, times, events, surfaces, max_steps
+            As for `propagate`, but `times` must lie within every span.
+        threads : int or None
+            How many threads to use. None uses every core.
+
+        Returns
+        -------
+        Batch
+            A member that fails raises nothing, and has its own `status`.
+
+        Examples
+        --------
+        >>> nk.EARTH_MOON.propagate_many([[0.8, 0, 0, 0, 0.3, 0], [np.nan] * 6], (0, 1)).status.tolist()
+        [0, 5]
         """
         starts = checks.array("states", states, (None, 6), finite=False)
         count = len(starts)
@@ -247,18 +298,17 @@ class Model(ABC):
         return read_only(end - arc.stm @ start)
 
     def _plan(self, stm: bool, tol: float, max_steps: int, events: Event | Iterable[Event], surfaces: bool) -> Plan:
-        if events is _NO_EVENTS and not surfaces and tol is EPSILON and max_steps is MAX_STEPS:
-            return _PLAIN[bool(stm)]
+        if events is _NO_EVENTS and not surfaces:
+            if tol is EPSILON and max_steps is MAX_STEPS:
+                return _PLAIN[1 if stm else 0]
+            if type(tol) is float and type(max_steps) is int:
+                return _remembered_plan(bool(stm), tol, max_steps)
         watched = listed(events)
         if surfaces:
             watched += tuple(Surface(body, radius, required=False) for body, radius in self.surfaces.items())
-        return Plan(
-            stm=bool(stm),
-            tol=checks.number("tol", tol, above=0, at_most=1e-3),
-            max_steps=checks.whole("max_steps", max_steps),
-            events=watched,
-            watches=watch_table(watched, self._body_index, self.radius) if watched else None,
-        )
+        plain = _checked_plan(bool(stm), tol, max_steps)
+        watches = watch_table(watched, self._body_index, self.radius) if watched else None
+        return Plan(plain.stm, plain.tol, plain.max_steps, watched, watches)
 
     def _explain(self, arc: Arc, plan: Plan, stopped_by: int) -> str:
         when = self._instant(arc.final_time)
@@ -294,14 +344,11 @@ def require_model(model: object) -> None:
         raise InputError(f"model = {reprlib.repr(model)} is not a model; give one, such as nonkepler.EARTH_MOON")
 
 
-def _ends(span: ArrayLike) -> Sequence[float]:
-    """A tuple of plain numbers skips NumPy, which takes longer to start than a short flight takes."""
-    if isinstance(span, tuple) and len(span) == 2:
-        t0, t1 = span
-        if type(t0) in _PLAIN_NUMBERS and type(t1) in _PLAIN_NUMBERS and abs(t0) < 1e18 > abs(t1):
-            return float(t0), float(t1)
-    ends: list[float] = checks.array("span", span, (2,)).tolist()
-    return ends
+def _checked_plan(stm: bool, tol: float, max_steps: int) -> Plan:
+    return Plan(stm, checks.number("tol", tol, above=0, at_most=1e-3), checks.whole("max_steps", max_steps))
+
+
+_remembered_plan = lru_cache(maxsize=32)(_checked_plan)
 
 
 def state_array(name: str, state: ArrayLike) -> Floats:

@@ -19,7 +19,7 @@ from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.events import AXES
 from nonkepler.libration import tracing
 from nonkepler.libration.multiple_shooting import ClosedShooting
-from nonkepler.libration.orbit import PeriodicOrbit, require_orbit
+from nonkepler.libration.orbit import PeriodicOrbit, calmness, require_orbit
 from nonkepler.libration.symmetry import PLANAR, X_AXIS, XZ_PLANE, SymmetricShooting
 from nonkepler.solvers.continuation import extremum
 
@@ -41,6 +41,8 @@ class Selector(TypedDict, total=False):
 
 
 SELECTORS = tuple(Selector.__annotations__)
+_AROUND = -0.02, -0.002, 0, 0.002, 0.02  # rows from a root, at which it is told from noise
+_NEAR_COLLISION = 1e-7  # in calmness
 
 
 def selection(given: Selector) -> tuple[str, float]:
@@ -57,21 +59,37 @@ def selection(given: Selector) -> tuple[str, float]:
 
 @dataclass(frozen=True, eq=False)
 class Bifurcation:
-    """An orbit at which a pair of multipliers passes 1 or -1, or two pairs meet on the unit circle.
+    """An orbit at which a pair of Floquet multipliers passes 1 or -1, or two pairs meet on the unit circle.
 
-    A "fold" is an extreme of the Jacobi constant. Another family crosses at a "branch", and one of twice the period
-    at a "period-doubling"; `Family.follow` traces it. At a "krein" collision the orbits turn complex unstable.
+    Attributes
+    ----------
+    kind : str
+        A "fold" is an extreme of the Jacobi constant. Another family crosses at a "branch", and one of twice the
+        period at a "period-doubling"; `Family.follow` traces it. At a "krein" collision the orbits turn complex
+        unstable.
+    orbit : PeriodicOrbit
+        The family's member there.
+    position : float
+        Where it is among the family's rows: 4.5 is midway between rows 4 and 5.
     """
 
     kind: Literal["fold", "branch", "period-doubling", "krein"]
     orbit: PeriodicOrbit
     position: float
-    """In the family's rows: 4.5 is midway between rows 4 and 5."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Family(Sequence[PeriodicOrbit]):
-    """Orbits in order along a family. It is traced only as far as it is used."""
+    """A family of periodic orbits, as a sequence of its members in order. It is traced only as far as it is used.
+
+    Attributes
+    ----------
+    model : CR3BP
+        The system that the orbits belong to.
+    name, point, branch, resonance : str or None
+        The arguments of `family` that name it. Each is None where it does not apply, and all are None on a family that
+        was continued from an orbit or a bifurcation.
+    """
 
     model: CR3BP
     name: str | None
@@ -180,18 +198,35 @@ class Family(Sequence[PeriodicOrbit]):
     @cached_property
     def bifurcations(self) -> tuple[Bifurcation, ...]:
         """In order along the family. None is listed where a near collision leaves the multipliers to rounding."""
-        found, last = [], len(self) + self._first - 1
+        found = []
         for kind, test in _TESTS.items():
-            measure = self._measure(test)
-            # A family's end is a bifurcation of the family that it meets, and is listed there.
-            for position in self._traced.curve.roots(measure, first=max(self._first, 1)):
-                around = [position + offset for offset in (-0.02, -0.002, 0, 0.002, 0.02)]
-                if around[-1] < last and _is_simple_root(*map(measure, around)):
-                    before, at, after = map(self._orbit, around[::2])
-                    folds = kind == "branch" and (at.jacobi > before.jacobi) != (after.jacobi > at.jacobi)
-                    label: Any = "fold" if folds else kind
-                    found.append(Bifurcation(label, at, position - self._first))
+            for position in self._simple_roots(self._measure(test)):
+                before, at, after = (self._orbit(position + offset) for offset in _AROUND[::2])
+                folds = kind == "branch" and (at.jacobi > before.jacobi) != (after.jacobi > at.jacobi)
+                label: Any = "fold" if folds else kind
+                found.append(Bifurcation(label, at, position - self._first))
         return tuple(sorted(found, key=lambda bifurcation: bifurcation.position))
+
+    def _simple_roots(self, measure: Callable[[float], float]) -> Iterator[float]:
+        """Beside a collision a test may be all rounding, and the members between two rows may not converge."""
+        first, last, tried = max(self._first, 1), len(self) + self._first - 1, list[float]()
+
+        def noted(position: float) -> float:
+            tried.append(position)
+            return measure(position)
+
+        while first < last:
+            try:
+                for position in self._traced.curve.roots(noted, first=first):
+                    # A family's end is a bifurcation of the family that it meets, and is listed there.
+                    if position + _AROUND[-1] < last and _is_simple_root(*(noted(position + by) for by in _AROUND)):
+                        yield position
+                return
+            except ConvergenceError:
+                row = math.floor(tried[-1])
+                if calmness(self.model, self._orbit(row).at([0, 0.5])).min() > _NEAR_COLLISION:
+                    raise
+                first = max(first, row) + 1
 
     def _measure(self, test: Callable[[complex, complex], complex]) -> Callable[[float], float]:
         return lambda position: test(*self._orbit(position).stability_pair).real
@@ -240,12 +275,34 @@ def _crossing_equations(
 
 
 def continue_family(orbit: PeriodicOrbit, *, members: int = 50, direction: int = -1, step: float = 0.05) -> Family:
-    """The family of any periodic orbit, which is its row 0.
+    """Trace the family of any periodic orbit by pseudo-arclength continuation.
 
-    direction: the sign of the Jacobi constant's first change.
-    step: the longest step in arclength, where a state counts in units of the orbit's size and time as it is.
+    Parameters
+    ----------
+    orbit : PeriodicOrbit
+        The first member.
+    members : int, optional
+        The most members to compute.
+    direction : {-1, 1}, optional
+        The sign of the first change in the Jacobi constant.
+    step : float, optional
+        The longest step in arclength, where a state counts in units of the orbit's size and the period as it is.
 
-    It has fewer than `members` rows if the family ends first, and its `ending` says why.
+    Returns
+    -------
+    Family
+        It has fewer than `members` rows if the family ends first, and its `ending` says why.
+
+    Raises
+    ------
+    ConvergenceError
+        If the orbit does not close, or no step can be taken from it.
+
+    Examples
+    --------
+    >>> family = nk.continue_family(nk.halo(nk.EARTH_MOON, "L1", az_km=10_000), members=5)
+    >>> len(family), family[-1].jacobi < family[0].jacobi
+    (5, True)
     """
     require_orbit("orbit", orbit)
     shooting = _equations_for(orbit)

@@ -19,7 +19,7 @@ from nonkepler.libration.tori.invariant import Torus
 KINDS = ("stable", "unstable")
 SIDES = {"toward": (1,), "away": (-1,), "both": (1, -1)}
 _PROBES = np.arange(8) / 8  # the phases at which a side is judged
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # from each arc on a torus to the next, which spreads them evenly
+GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # from each arc on a torus to the next, which spreads them evenly
 _LEAST_MULTIPLIER = 1.001  # rounding alone splits the pair at 1 by a good part of this, at a close pass
 
 
@@ -55,13 +55,36 @@ def displaced(orbit: PeriodicOrbit, sign: int, phases: Floats, offsets: Floats |
     return result
 
 
+def beside(orbit: PeriodicOrbit | Torus, sign: int, angles: Floats, phases: Floats, offsets: Floats | float) -> Floats:
+    """As `displaced`, for a torus too. A periodic orbit ignores the angles."""
+    if not isinstance(orbit, Torus):
+        return displaced(orbit, sign, phases, offsets)
+    directions = orbit.direction(KINDS[sign > 0], angles, phases)
+    return np.asarray(orbit.at(angles, phases) + np.reshape(offsets, (-1, 1)) * directions)
+
+
 @dataclass(frozen=True, eq=False)
 class Manifold:
-    """Arcs of a manifold, a row each. Time is 0 beside the orbit, and runs backward on a stable manifold.
+    """The arcs of an invariant manifold, with a row for each.
 
-    sides: +1 for an arc that starts toward the smaller body, -1 for one that starts away from it.
-    flights: each arc's end, outcome and events, and its states at `times`.
-    torus, angles: on a torus's manifold, the torus and each arc's angle; `orbit` is then the one that it surrounds.
+    Attributes
+    ----------
+    orbit : PeriodicOrbit
+        The orbit whose manifold this is, or the one that `torus` surrounds.
+    kind : str
+        "stable" or "unstable".
+    phases : ndarray, shape (n,)
+        Where each arc starts, as a fraction of the period.
+    sides : ndarray, shape (n,)
+        +1 for an arc that starts toward the smaller body, and -1 for one that starts away from it.
+    starts : ndarray, shape (n, 6)
+        The states beside the orbit.
+    times : ndarray
+        The times of the samples. They start from 0 beside the orbit, and run backward on a stable manifold.
+    flights : Batch
+        Each arc's end, outcome and events, and its states at `times`.
+    torus, angles
+        On the manifold of an invariant torus, that torus and each arc's angle on it. Otherwise both are None.
     """
 
     orbit: PeriodicOrbit
@@ -94,14 +117,46 @@ def manifold(
     samples: int = 0,
     threads: int | None = 1,
 ) -> Manifold:
-    """The "stable" or "unstable" manifold of a periodic orbit or an invariant torus, flown as one batch.
+    """Fly the stable or unstable manifold of a periodic orbit or an invariant torus, as one batch of arcs.
 
-    side: "toward" the smaller body, "away" from it, or "both".
-    arcs: how many on each side, evenly spaced in phase; or their phases, as fractions of the period. On a
-        torus they are spread over its angle too, or given as rows of (angle, phase).
-    offset, offset_km: the displacement in position along the eigenvector; by default 1e-6 of the model's unit.
-    duration: how long each arc is flown, unless an event stops it; by default two periods.
-    samples: how many states to keep along each arc, evenly spaced in time.
+    Parameters
+    ----------
+    orbit : PeriodicOrbit or Torus
+        It must have a real Floquet multiplier beyond 1.
+    kind : {"stable", "unstable"}
+        Which manifold. A stable one is flown backward.
+    side : {"both", "toward", "away"}, optional
+        Whether the arcs start toward the smaller body or away from it.
+    arcs : int or array_like, optional
+        How many arcs on each side, evenly spaced in phase; or their phases, as fractions of the period. On a torus
+        they are spread over its angle too, or are given as rows of (angle, phase).
+    offset, offset_km : float, optional
+        The displacement in position along the eigenvector, by default 1e-6 of the model's unit.
+    duration : float, optional
+        How long each arc is flown unless an event stops it, in the model's unit. By default it is two periods.
+    events : Event or list of Event, optional
+        Events to record, or to stop each arc at, as for `propagate`.
+    surfaces : bool, optional
+        Stop an arc that reaches the surface of a body.
+    samples : int, optional
+        How many states to keep along each arc, evenly spaced in time.
+    threads : int or None, optional
+        How many threads fly the arcs. None uses every core.
+
+    Returns
+    -------
+    Manifold
+
+    Raises
+    ------
+    InputError
+        If the orbit is stable or complex unstable.
+
+    Examples
+    --------
+    >>> arcs = nk.manifold(nk.halo(nk.EARTH_MOON, "L1", az_km=10_000), "unstable", arcs=20, offset_km=50, samples=30)
+    >>> arcs.flights.states.shape
+    (40, 30, 6)
     """
     if not isinstance(orbit, Torus):
         require_orbit("orbit", orbit)
@@ -109,17 +164,14 @@ def manifold(
     end = sign * (2 * orbit.period if duration is None else checks.number("duration", duration, above=0))
     if not np.ndim(arcs):
         count = checks.whole("arcs", arcs)
-        each = np.column_stack([np.arange(count) * _GOLDEN_ANGLE % math.tau, np.linspace(0, 1, count, False)])
+        each = np.column_stack([np.arange(count) * GOLDEN_ANGLE % math.tau, np.linspace(0, 1, count, False)])
     elif not isinstance(orbit, Torus):
         each = np.outer(checks.array("arcs", arcs, (None,)), [0, 1])
     else:
         each = checks.array("arcs", arcs, (None, 2))
     signs = np.array(SIDES[checks.choice("side", side, SIDES)], dtype=float)
     (angles, phases), sides = np.tile(each.T, len(signs)), np.repeat(signs, len(each))
-    if isinstance(orbit, Torus):
-        starts = orbit.at(angles, phases) + size * sides[:, None] * orbit.direction(kind, angles, phases)
-    else:
-        starts = displaced(orbit, sign, phases, sides * size)
+    starts = beside(orbit, sign, angles, phases, sides * size)
     times = np.linspace(0, end, checks.whole("samples", samples, at_least=0))
     flights = orbit.model.propagate_many(
         starts, (0, end), times=times if samples else None, events=events, surfaces=surfaces, threads=threads

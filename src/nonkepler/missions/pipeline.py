@@ -20,6 +20,7 @@ from nonkepler.io.text import read_text
 from nonkepler.missions import kinds
 from nonkepler.missions.checkpoints import resumable
 from nonkepler.missions.comparison import Comparison
+from nonkepler.missions.primers import with_primer
 from nonkepler.missions.result import Result
 from nonkepler.missions.schema import reading
 from nonkepler.missions.schema.base import Header
@@ -37,13 +38,35 @@ def run(
     executor: Executor | None = None,
     checkpoints: str | os.PathLike[str] | None = None,
 ) -> Result:
-    """Solve a mission, given as a TOML file or as a mapping with the same keys, and verify the answer.
+    """Solve a mission, and verify the answer by an independent re-flight and an audit.
 
-    threads, executor: where a search or survey runs; by default on a thread for each core.
-    checkpoints: a folder in which a search keeps its finished chunks until it ends, so that a stopped one resumes.
+    Parameters
+    ----------
+    mission
+        The path of a TOML mission file, or a mapping with the same keys.
+    threads, executor
+        Where a search or a survey runs. By default it runs on one thread for each core.
+    checkpoints
+        A folder in which a search keeps its finished chunks until it ends, so that a stopped search can resume.
 
-    Raises InputError for a faulty mission. Raises ConvergenceError if there is no solution, or if the answer
-    fails its re-flight or its audit; its `last` is then the failed Result.
+    Returns
+    -------
+    Result
+        Nothing is written until its `save` is called.
+
+    Raises
+    ------
+    InputError
+        If the mission is not valid. The message names the key.
+    ConvergenceError
+        If no solution is found, or if the answer fails its re-flight or its audit. In the second case the error's
+        `last` is the failed `Result`.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> nk.run({"kind": "halo", "system": "earth-moon", "point": "L2", "az_km": 25_000}).verified
+    True
     """
     workers = replace(
         choose_workers(threads, executor),
@@ -92,7 +115,7 @@ def prove(
     reflight: stands for that of the trajectory, where the trajectory is someone else's file.
     """
     if inputs["kind"] != "check":
-        solution = with_eclipses(inputs, solution)
+        solution = with_eclipses(inputs, with_primer(inputs, solution))
     summary, model, launch = plain(solution.summary), plain(solution.model), plain(solution.launch)
     for key, value in flattened(summary):
         if isinstance(value, float) and not math.isfinite(value):

@@ -8,9 +8,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import nonkepler as nk
+from nonkepler._kernels.extremal_system import to_equinoctial
 from nonkepler.core.constants import GM_KM3_S2, RADIUS_KM
 from nonkepler.core.workers import Workers
-from nonkepler.dynamics.equinoctial import from_equinoctial, to_equinoctial
 from nonkepler.transfers.low_thrust_optimal.problem import Law
 from nonkepler.transfers.low_thrust_optimal.request import state_request
 from nonkepler.transfers.low_thrust_optimal.search import search
@@ -186,12 +186,11 @@ def test_threads_change_nothing_and_the_answer_pickles():
 def test_equinoctial_elements_agree_with_the_classical_ones():
     rng = np.random.default_rng(0)
     e, i, node, argument, anomaly = rng.uniform([0, 0, 0, 0, -1.5], [3, 3, 6, 6, 1.5], (200, 5)).T
-    states = nk.Elements(2, e, i, node, argument, anomaly).state(mu=3)
+    states = nk.Elements(2, e, i, node, argument, anomaly).state(mu=1)
     apse, plane = e * np.exp(1j * (node + argument)), np.tan(i / 2) * np.exp(1j * node)
     longitude = np.angle(np.exp(1j * (node + argument + anomaly)))
     elements = np.column_stack([2 * (1 + e), apse.real, apse.imag, plane.real, plane.imag, longitude])
-    assert to_equinoctial(states, 3) == pytest.approx(elements, abs=1e-10)
-    assert from_equinoctial(elements, 3) == pytest.approx(states, abs=1e-10)
+    assert to_equinoctial(states) == pytest.approx(elements, abs=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -216,3 +215,32 @@ def test_equinoctial_elements_agree_with_the_classical_ones():
 def test_a_request_that_cannot_be_solved_is_refused_with_its_cause(change, words):
     with pytest.raises(nk.InputError, match=words):
         nk.run({"kind": "transfer", **MISSIONS["planets"], **change})
+
+
+@pytest.mark.parametrize(
+    ("origin", "words"),
+    [
+        ({"body": "earth", "altitude_km": 500}, 'revolutions to spiral .* use the kind "low-thrust-transfer"'),
+        ({"system": "earth-moon", "point": "L1", "family": "lissajous", "ay_km": 9e3, "az_km": 3e3}, "give a periodic"),
+    ],
+)
+def test_an_end_that_the_cr3bp_solver_cannot_take_is_refused(origin, words):
+    with pytest.raises(nk.InputError, match=words):
+        nk.run({"kind": "transfer", **MISSIONS["halos"], "origin": origin})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"objective": "time",
+         "origin": {"system": "earth-moon", "point": "L2", "branch": "south", "period_days": 6.562353},
+         "destination": {"body": "moon", "altitude_km": 5000, "inclination_deg": 90},
+         "spacecraft": {"mass_kg": 500, "max_thrust_n": 1.5, "isp_s": 2000}},
+        {"flight_time_days": [10, 20], "origin": {"body": "earth", "altitude_km": 35_786, "inclination_deg": 0},
+         "destination": {"system": "earth-moon", "point": "L1", "az_km": 15_000},
+         "spacecraft": {"mass_kg": 500, "max_thrust_n": 2, "isp_s": 2000}},
+    ],
+)  # fmt: skip
+def test_an_orbit_about_either_body_is_an_end_in_the_cr3bp(keys):
+    assert nk.run({"kind": "transfer", "model": "cr3bp", **keys}).verified

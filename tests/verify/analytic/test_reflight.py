@@ -104,7 +104,7 @@ def test_a_piece_flies_the_thrust_of_the_whole_arc(first):
 def test_forces_are_taken_at_the_epoch_of_each_instant():
     times = np.array([100.0, 103, 110])
     x = Polynomial([7000, 1, 0, 1e-4])
-    growing = SimpleNamespace(model=EMPTY, acceleration=lambda t, state: np.array([x.deriv(2)(t), 0, 0]))
+    growing = SimpleNamespace(model=EMPTY, acceleration_after=lambda epoch, t, state: [x.deriv(2)(epoch + t), 0, 0])
     start, end = ([x(t), 0, 0, x.deriv()(t), 0, 0] for t in times[[0, -1]])
     close(reflight.fly(growing, 100.0, np.array(start), 10.0, np.array([7000, 1]), 1e-12).y[:, -1], end)
 
@@ -226,3 +226,10 @@ def test_a_flight_has_a_budget_of_evaluations_that_grows_with_its_rows(monkeypat
     with pytest.raises(ConvergenceError, match="needs far more steps than there are rows"):
         flown(line([0, 1, 2], START, VELOCITY))
     assert len(done) == 1 + 200 + 3 * 50
+
+
+def test_a_push_adds_to_gravity_on_every_axis():
+    gravity, push = np.array([1.0, -2, 3]), np.array([0.4, 0.9, -0.7])
+    uniform = SimpleNamespace(model=EMPTY, acceleration_after=lambda *_: gravity)
+    end = reflight.fly(uniform, 0.0, np.ones(6), 2.0, np.ones(2), 1e-12, lambda t: push).y[:, -1]
+    close(end, np.concatenate([3 + 2 * (gravity + push), 1 + 2 * (gravity + push)]))

@@ -14,9 +14,9 @@ from nonkepler.core.constants import AU_KM, GM_KM3_S2
 from nonkepler.core.errors import InputError
 from nonkepler.dynamics import requests
 from nonkepler.dynamics.kepler import Elements, propagate_kepler
-from nonkepler.libration.orbit import PeriodicOrbit
+from nonkepler.libration.tori.invariant import Torus
 from nonkepler.targeting.parking import ParkingOrbit
-from nonkepler.targeting.tracks import LibrationOrbit, LissajousTarget
+from nonkepler.targeting.tracks import LibrationOrbit, LissajousTarget, require_libration_orbit
 
 _LEAST_MULTIPLIER = 10.0
 
@@ -56,6 +56,10 @@ class BodyOrbit(_Stated):
         Of an ellipse.
     inclination_deg, node_deg, periapsis_argument_deg
         Osculating at the burn, and referred to the body's equator. Each is free unless it is given.
+
+    Examples
+    --------
+    >>> gto = nk.BodyOrbit("earth", 250, apoapsis_altitude_km=35_786, inclination_deg=27)
     """
 
     body: str
@@ -80,11 +84,23 @@ class LibrationEnd(_Stated):
     Parameters
     ----------
     orbit
-        A `PeriodicOrbit` or a `LissajousTarget`.
+        A `PeriodicOrbit`, a `Torus` or a `LissajousTarget`.
     phase
-        The fraction of a period at the burn. By default it is free.
+        The fraction of a period at the burn. By default it is free. The angle on a torus is always free.
     insertion
         With "manifold", the last burn is onto the stable manifold, and the spacecraft then coasts to the orbit.
+
+    Raises
+    ------
+    InputError
+        If `insertion` is "manifold" and the orbit has no real multiplier above 10.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> quasi_halo = nk.torus(nk.halo(nk.EARTH_MOON, "L2", az_km=30_000), amplitude_km=3000)
+    >>> nk.LibrationEnd(quasi_halo, insertion="manifold").insertion
+    'manifold'
     """
 
     orbit: LibrationOrbit
@@ -93,11 +109,10 @@ class LibrationEnd(_Stated):
     insertion: str = "orbit"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.orbit, LibrationOrbit):
-            raise InputError(f"orbit = {reprlib.repr(self.orbit)} is no orbit; give a PeriodicOrbit or LissajousTarget")
+        require_libration_orbit(self.orbit)
         self._check(phase=_ANY)
         object.__setattr__(self, "insertion", checks.choice("insertion", self.insertion, ("orbit", "manifold")))
-        if self.insertion == "manifold" and isinstance(self.orbit, PeriodicOrbit):
+        if self.insertion == "manifold" and not isinstance(self.orbit, LissajousTarget):
             largest = self.orbit.multipliers[0]
             if largest.imag or largest.real < _LEAST_MULTIPLIER:
                 raise InputError(
@@ -110,6 +125,8 @@ class LibrationEnd(_Stated):
         orbit = self.orbit
         if isinstance(orbit, LissajousTarget):
             own = requests.given(family="lissajous", point=orbit.point, ay_km=orbit.ay_km, az_km=orbit.az_km)
+        elif isinstance(orbit, Torus):
+            own = orbit.orbit._keys | {"torus": orbit._keys}
         else:
             own = orbit._keys
         return requests.system_keys(orbit.model) | own | requests.given(phase=self.phase, insertion=self.insertion)
@@ -127,6 +144,10 @@ class PlanetEnd(_Stated):
         The excess speed that costs nothing. The burn supplies the rest.
     elements, epoch
         Heliocentric `Elements` in ECLIPJ2000, and the epoch at which they hold.
+
+    Examples
+    --------
+    >>> launch = nk.PlanetEnd("earth", max_v_inf_km_s=3)
     """
 
     body: str
@@ -163,7 +184,18 @@ class PlanetEnd(_Stated):
 
 @dataclass(frozen=True, eq=False)
 class StateEnd(_Stated):
-    """A state in the model's frame and units: that before the first burn, or that after the last."""
+    """A given state as an end of a transfer.
+
+    Parameters
+    ----------
+    state
+        Six numbers in the model's frame and units: the state before the first burn, or that after the last.
+
+    Examples
+    --------
+    >>> nk.StateEnd([7000, 0, 0, 0, 7.5, 1]).state.shape
+    (6,)
+    """
 
     state: Floats
 
@@ -183,6 +215,10 @@ class EntryTarget(_Stated):
         Inertial, and negative.
     latitude_deg, longitude_deg
         Geocentric, and east of Greenwich. Each is free unless it is given. A longitude needs the Earth and dates.
+
+    Examples
+    --------
+    >>> interface = nk.EntryTarget("earth", 125, -8.2, latitude_deg=41, longitude_deg=-123)
     """
 
     body: str
@@ -207,6 +243,10 @@ class RequiredFlyby(_Stated):
         One of the model's bodies, which orbits another.
     min_altitude_km, max_altitude_km
         The bounds on its altitude.
+
+    Examples
+    --------
+    >>> close_pass = nk.RequiredFlyby("moon", min_altitude_km=100, max_altitude_km=500)
     """
 
     body: str
@@ -236,6 +276,10 @@ class TransferLimits(_Stated):
         The angle at the Earth between the Sun and the spacecraft.
     max_eclipse_minutes
         The longest eclipse, penumbra included. It holds on the final orbit's revolution too, and needs dates.
+
+    Examples
+    --------
+    >>> limits = nk.TransferLimits(max_c3_km2_s2=-0.5, min_altitude_km={"moon": 500})
     """
 
     max_c3_km2_s2: float | None = None
