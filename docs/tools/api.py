@@ -44,7 +44,7 @@ def members(kind):
         return list(kind.__members__)
     ours = [base for base in kind.__mro__ if base.__module__.startswith("nonkepler")]
     names = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    for name, member in (item for base in ours for item in vars(base).items()):
+    for name, member in (item for base in ours for item in vars(base).items() if item[0][0] != "_"):
         if inspect.isfunction(member) or isinstance(member, classmethod):
             names.append(call(name, getattr(kind, name)))
         elif isinstance(member, property | cached_property):

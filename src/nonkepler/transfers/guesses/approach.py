@@ -8,7 +8,7 @@ import numpy as np
 
 from nonkepler.core.checks import Floats
 from nonkepler.core.errors import InputError
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 from nonkepler.dynamics.arcs import Batch, Outcome
 from nonkepler.dynamics.events import Apsis, Event
 from nonkepler.dynamics.geometry import BodyFrame
@@ -88,12 +88,12 @@ class Approach:
     def plane_axes(self, out: Floats) -> tuple[Floats, Floats]:
         """The normals of the planes through these directions with rolls of 0, the least inclined, and 90 degrees."""
         north = unit(self.center.pole - (out @ self.center.pole)[..., None] * out)[0]
-        return north, np.cross(out, north)
+        return north, cross(out, north)
 
     def rolls(self, states: Floats) -> Floats:
         """The roll of each state's plane; with an inclination, about the nearest roll that has it."""
         r, v = self.center.relative(states)
-        (north, across), momentum = self.plane_axes(unit(r)[0]), np.cross(r, v)
+        (north, across), momentum = self.plane_axes(unit(r)[0]), cross(r, v)
         rolls: Floats = np.arctan2(np.vecdot(momentum, across), np.vecdot(momentum, north))
         if self.cosine is None:
             return rolls

@@ -19,6 +19,8 @@ def apart(costs: Floats, features: Floats) -> Iterator[int]:
     """Rows from the cheapest on, passing over any whose features are within 1 of a row already given."""
     left = np.flatnonzero(np.isfinite(costs))
     left = left[np.argsort(costs[left], kind="stable")]
-    while len(left):
-        yield int(left[0])
-        left = left[np.linalg.norm(features[left] - features[left[0]], axis=1) > 1]
+    columns, waiting = np.ascontiguousarray(features[left].T), np.ones(len(left), dtype=bool)
+    while waiting.any():
+        yield int(left[first := int(waiting.argmax())])
+        gaps = columns[:, first:] - columns[:, first, None]
+        waiting[first:] &= np.einsum("ij,ij->j", gaps, gaps) > 1

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from nonkepler.core.checks import Floats, read_only
 from nonkepler.core.errors import ConvergenceError
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 from nonkepler.dynamics.arcs import Outcome
 from nonkepler.dynamics.events import Apsis
 from nonkepler.dynamics.model import EPSILON
@@ -87,7 +87,7 @@ class HaloProblem(Approach):
         out, distance = unit(r)
         north, across = self.plane_axes(out)
         speed = np.sqrt((v * v).sum(axis=-1) + 2 * gm * (1 / radius - 1 / distance[..., 0]))
-        momentum, wanted, size = np.cross(r, v), radius * speed * math.cos(angle), math.sqrt(2 * gm * radius)
+        momentum, wanted, size = cross(r, v), radius * speed * math.cos(angle), math.sqrt(2 * gm * radius)
         # Barker's equation: the climb from periapsis to the burn is short, and nearly a parabola.
         climb = math.sqrt(2 * (radius * math.cos(angle) ** 2) ** 3 / gm) * (math.tan(angle) + math.tan(angle) ** 3 / 3)
         circular, roll = math.sqrt(gm / radius), given[..., 7]

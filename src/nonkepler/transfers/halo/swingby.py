@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from nonkepler.core.checks import Floats
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 from nonkepler.dynamics.events import Apsis
 from nonkepler.solvers.least_squares import Indices, correct_many
 from nonkepler.transfers.guesses.approach import ROUGH
@@ -44,10 +44,10 @@ def _misses(problem: HaloProblem, moon_gm: float, motion: Floats, given: Floats)
     elapsed, gm = given[..., 6:], problem.center.gm
     moon = motion[..., :6] + motion[..., 3:] * (elapsed - elapsed.real)
     r, v = given[..., :3] - moon[..., :3], given[..., 3:6] - moon[..., 3:]
-    momentum, (toward, distance) = np.cross(r, v), unit(r)
+    momentum, (toward, distance) = cross(r, v), unit(r)
     excess = np.sqrt(_dot(v, v) - 2 * moon_gm / distance)
-    eccentricity = np.cross(v, momentum) / moon_gm - toward
-    leaving = unit(excess / moon_gm * np.cross(momentum, eccentricity) - eccentricity)[0]
+    eccentricity = cross(v, momentum) / moon_gm - toward
+    leaving = unit(excess / moon_gm * cross(momentum, eccentricity) - eccentricity)[0]
 
     # The leg from the Earth is in the least inclined plane, and meets the Moon with the same excess speed.
     up, height = unit(moon[..., :3])
@@ -61,9 +61,9 @@ def _misses(problem: HaloProblem, moon_gm: float, motion: Floats, given: Floats)
     speeds = np.sqrt((rising + _dot(moon[..., 3:], up)) ** 2 + 2 * gm / height * (1 / share**2 - 1))
     climb = height * (_WEIGHTS * share / speeds).sum(axis=-1, keepdims=True)
 
-    wanted = moon_gm / excess * np.cross(coming, leaving) / (1 + _SOFTENING - _dot(coming, leaving))
-    miss, first = (momentum - wanted) * excess / moon_gm / 5, unit(np.cross(north, leaving))[0]
-    return np.concatenate([5 * (elapsed / climb - 1), _dot(miss, first), _dot(miss, np.cross(leaving, first))], axis=-1)
+    wanted = moon_gm / excess * cross(coming, leaving) / (1 + _SOFTENING - _dot(coming, leaving))
+    miss, first = (momentum - wanted) * excess / moon_gm / 5, unit(cross(north, leaving))[0]
+    return np.concatenate([5 * (elapsed / climb - 1), _dot(miss, first), _dot(miss, cross(leaving, first))], axis=-1)
 
 
 def _dot(a: Floats, b: Floats) -> Floats:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from nonkepler.core.checks import Floats
 from nonkepler.core.errors import ConvergenceError
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 from nonkepler.dynamics.arcs import Arc, PropagationError
 from nonkepler.solvers.two_level import Constraint, PatchPoints, two_level
 from nonkepler.transfers.guesses.approach import MAX_STEPS, OVERRUN, PHASE
@@ -114,8 +114,8 @@ def _arrival(problem: HaloProblem, near_phase: float, burn: float | None) -> Con
         across, slide = np.eye(3), np.zeros(3)
         if problem.target.phase is None:
             # Only the two directions across the orbit count, and the nearest point slides along it.
-            first = unit(np.cross(rate[:3], nearest[:3] - problem.center.position))[0]
-            across, slide = np.array([first, np.cross(unit(rate[:3])[0], first)]), rate[:3] / (rate[:3] @ rate[:3])
+            first = unit(cross(rate[:3], nearest[:3] - problem.center.position))[0]
+            across, slide = np.array([first, cross(unit(rate[:3])[0], first)]), rate[:3] / (rate[:3] @ rate[:3])
         values, partials = across @ (state - nearest)[:3] / problem.reach, across @ np.eye(3, 7) / problem.reach
         if burn is None:
             return values, partials
