@@ -15,12 +15,13 @@ from nonkepler.libration.manifolds import displaced
 from nonkepler.libration.named import periodic_orbit
 from nonkepler.libration.orbit import PeriodicOrbit
 from nonkepler.targeting.parking import ParkingOrbit
+from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.transfers.low_energy import patch as patching
-from nonkepler.transfers.low_energy.ends import DAY, SPEED_M_S, End, OnOrbit, circular_end
 from nonkepler.transfers.low_energy.patch import SOLAR_TIME, SectionCrossings
-from nonkepler.transfers.low_energy.shooting import PatchedRoute, cheapest, closed, route_through
+from nonkepler.transfers.low_energy.race import LowEnergyRace
 from nonkepler.transfers.low_energy.solve import LowEnergyTransfer, packed, unpacked
-from nonkepler.transfers.low_energy.stages import LowEnergyProblem, finished
+from nonkepler.transfers.low_energy.stages import LowEnergyProblem, between
+from nonkepler.transfers.low_energy.units import DAY, SPEED_M_S
 
 DIRECT_DAYS = 10.0
 SOLAR_OFFSET_KM, LUNAR_OFFSET_KM = 200.0, 50.0
@@ -32,19 +33,15 @@ _LUNAR_BELOW_NECK = (0.01, 0.03, 0.06)
 
 def direct_transfer(goal: LowEnergyProblem) -> LowEnergyTransfer:
     """The cheapest two-impulse transfer found that meets the same goal within `DIRECT_DAYS`, in the same model."""
-    goal, found = replace(goal, longest_days=DIRECT_DAYS), []
+    progress.report("Finding a direct transfer")
+    goal = replace(goal, longest_days=DIRECT_DAYS)
     guesses = _direct_guesses(goal)
-    for route in progress.track("Finding a direct transfer", guesses):
-        try:
-            found.append(finished(cheapest(closed(route), goal.window(goal.circles), iterations=25), goal, 0))
-        except ConvergenceError:
-            continue
-    if not found:
+    if not (found := LowEnergyRace(goal).run(guesses, captured=False)):
         raise ConvergenceError(f"none of {len(guesses)} starts gave a direct transfer to compare with", guesses)
-    return unpacked(goal, goal.model, packed(goal, min(found, key=lambda route: route.delta_v_m_s)))
+    return unpacked(goal, goal.model, packed(found[0].now))
 
 
-def _direct_guesses(goal: LowEnergyProblem) -> list[PatchedRoute]:
+def _direct_guesses(goal: LowEnergyProblem) -> list[TrajectoryProblem]:
     """Arrivals flown back to a perigee: the cheapest that come near the parking orbit, spread over the window."""
     target, earth = goal.target, EARTH_MOON.body_frame()
     (sense,) = patching.senses(goal.parking, (1,))
@@ -68,19 +65,19 @@ def _direct_guesses(goal: LowEnergyProblem) -> list[PatchedRoute]:
     momenta = np.cross(*earth.relative(flights.final_states))
     misses = np.abs(np.copysign(np.linalg.norm(momenta, axis=1), sense * momenta[:, 2]) - wanted)
     scores = np.where(flights.stopped_by == 0, np.linalg.norm(burns, axis=1) + 2 * misses, np.inf)
-    routes = []
+    problems = []
     for number, row in enumerate(np.argsort(scores)[: min(_DIRECT_STARTS, np.isfinite(scores).sum())]):
-        first, duration = goal.window_days * DAY * (number + 0.5) / _DIRECT_STARTS, -flights.final_times[row]
-        parking, last = replace(goal.parking, inclination_deg=None), first + duration
-        start = circular_end(goal.circles, "earth", parking, first, flights.final_states[row])
-        end: tuple[End, Floats]
-        if isinstance(target, PeriodicOrbit):
-            end = OnOrbit(target), np.array([last, *burns[row], phases[row, 0]])
-        else:
-            end = circular_end(goal.circles, "moon", replace(target, inclination_deg=None), last, arrivals[row])
-        middle = EARTH_MOON.propagate(arrivals[row], (0, -duration / 2)).final_state
-        routes.append(route_through(goal.circles, start, np.array([first + duration / 2]), middle, end))
-    return routes
+        first, (r, v) = (
+            goal.window_days * DAY * (number + 0.5) / _DIRECT_STARTS,
+            earth.relative(flights.final_states[row]),
+        )
+        angle, energy = np.arctan2(r[1:2], r[:1]), np.array([v @ v / 2 - earth.gm / np.linalg.norm(r)])
+        ends = np.vstack(
+            [patching.planar_burns(EARTH_MOON, "earth", goal.parking, angle, energy, sense), arrivals[row]]
+        )
+        phase = phases[row, 0] if isinstance(target, PeriodicOrbit) else 0.0
+        problems.append(between(goal, (first, first - flights.final_times[row]), ends, [], phase))
+    return problems
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from nonkepler.dynamics.events import Apsis, Distance, Event
 from nonkepler.dynamics.systems import EARTH_MOON, SUN_EARTH
 from nonkepler.libration.orbit import PeriodicOrbit, calmness
 from nonkepler.targeting.parking import ParkingOrbit
-from nonkepler.transfers.low_energy.ends import DAY, LENGTH_KM, SPEED_M_S, TIME_S
+from nonkepler.transfers.low_energy.units import DAY, LENGTH_KM, SPEED_M_S, TIME_S
 
 SECTION = 1.5
 """The section's radius, in lunar distances."""
@@ -36,7 +36,6 @@ SLACK = 1.5 * DAY
 _CALM_SHARE = 0.1  # an arrival nearer a close pass than this does not survive the change of model
 _MOST_PASSES = 2  # close by the Moon before the arrival: each more makes the correction less likely to hold
 _TOL = 1e-10
-_NEIGHBORS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ class SectionCrossings:
 
     ends: each one's state at its burn, in its own model. costs: that burn. durations: between there and the section.
     speeds: radial and transverse, on inertial axes. angles: of the crossing, from the model's +x.
-    phases: where it meets a periodic orbit, if it does.
+    phases: where it meets a periodic orbit, if it does. rows: which of the orbits flown it is.
     """
 
     ends: Floats
@@ -54,6 +53,7 @@ class SectionCrossings:
     speeds: Floats
     angles: Floats
     phases: Floats
+    rows: NDArray[np.intp]
     flown: int
 
 
@@ -63,6 +63,8 @@ class Patch:
 
     departure: a Sun-Earth state. arrival: an Earth-Moon state, before its burn.
     sun_angle: the Sun's angle in the Earth-Moon frame at the crossing.
+    launch, flyby_days: in a design with a lunar flyby on the way out, the Earth-Moon state after the first burn, and
+        the time from there to the section. The Sun-Earth orbit then starts on the section.
     """
 
     departure: Floats = field(repr=False)
@@ -75,6 +77,8 @@ class Patch:
     departure_m_s: float
     section_m_s: float
     arrival_m_s: float
+    launch: Floats | None = field(default=None, repr=False)
+    flyby_days: float = 0.0
 
     @property
     def delta_v_m_s(self) -> float:
@@ -82,7 +86,7 @@ class Patch:
 
     @property
     def flight_time_days(self) -> float:
-        return self.solar_days + self.lunar_days
+        return self.flyby_days + self.solar_days + self.lunar_days
 
 
 def planar_burns(model: CR3BP, body: str, orbit: ParkingOrbit, angles: Floats, energies: Floats, sense: int) -> Floats:
@@ -163,7 +167,7 @@ def crossings(model: CR3BP, starts: Floats, burns: Floats, phases: Floats, longe
         lost = [Distance("earth", 0.6), Apsis("moon", direction=1, within=0.05, count=_MOST_PASSES + 1)]
     events = Distance("earth", SECTION / length, direction=-1), *lost
     flights = model.propagate_many(starts, (0, span), events=events, surfaces=True, tol=_TOL)
-    kept = flights.stopped_by == 0
+    kept = np.flatnonzero(flights.stopped_by == 0)
     states, times = flights.final_states[kept], flights.final_times[kept]
     if model != SUN_EARTH:
         states, times = _about_the_barycenter(states, times)
@@ -171,7 +175,7 @@ def crossings(model: CR3BP, starts: Floats, burns: Floats, phases: Floats, longe
     v = (states[:, 3:5] @ [1, 1j] + 1j * r) * (np.abs(r) / r) * (length / time)
     speeds = np.column_stack([v.real, v.imag])
     return SectionCrossings(
-        starts[kept], burns[kept], np.abs(times) * time, speeds, np.angle(r), phases[kept], len(starts)
+        starts[kept], burns[kept], np.abs(times) * time, speeds, np.angle(r), phases[kept], kept, len(starts)
     )
 
 
@@ -185,48 +189,12 @@ def _about_the_barycenter(states: Floats, times: Floats) -> tuple[Floats, Floats
     return states, times
 
 
-def patch(solar: SectionCrossings, lunar: SectionCrossings, i: int, j: int) -> Patch:
-    radial, transverse = (lunar.speeds[j] * SPEED_M_S).tolist()
-    return Patch(
-        departure=solar.ends[i],
-        arrival=lunar.ends[j],
-        arrival_phase=float(lunar.phases[j]),
-        solar_days=float(solar.durations[i] / DAY),
-        lunar_days=float(lunar.durations[j] / DAY),
-        sun_angle=float(lunar.angles[j] - solar.angles[i] + math.pi),
-        speeds_m_s=(radial, transverse),
-        departure_m_s=float(solar.costs[i] * SPEED_M_S),
-        section_m_s=float(np.linalg.norm(solar.speeds[i] - lunar.speeds[j]) * SPEED_M_S),
-        arrival_m_s=float(lunar.costs[j] * SPEED_M_S),
-    )
-
-
 def nearest(solar: SectionCrossings, lunar: SectionCrossings, count: int) -> tuple[Floats, NDArray[np.intp]]:
     """The burns to the `count` nearest Sun-Earth crossings of each Earth-Moon one in turn, and their rows."""
     from scipy.spatial import KDTree
 
     gaps, rows = KDTree(solar.speeds).query(lunar.speeds, count)
     return np.ravel(gaps), np.ravel(rows).astype(np.intp)
-
-
-def patches(
-    solar: SectionCrossings, lunar: SectionCrossings, model: Bicircular, window: float, longest: float
-) -> list[Patch]:
-    """The cheapest patch of each kind that can leave between t = 0 and `window`, cheapest first.
-
-    Kinds differ by four days in their departure, or by a week or so in the length of either leg.
-    """
-    if len(solar.costs) < _NEIGHBORS or not len(lunar.costs):
-        return []
-    gaps, rows = nearest(solar, lunar, _NEIGHBORS)
-    columns = np.repeat(np.arange(len(lunar.costs)), _NEIGHBORS)
-    angles = lunar.angles[columns] - solar.angles[rows] + math.pi
-    leaves = departure_time(model, angles, solar.durations[rows])
-    fits = (leaves <= window + SLACK) & (solar.durations[rows] + lunar.durations[columns] <= longest + SLACK)
-    order = np.flatnonzero(fits)[np.argsort((solar.costs[rows] + gaps + lunar.costs[columns])[fits], kind="stable")]
-    kinds = np.column_stack([leaves / 4, solar.durations[rows] / 10, lunar.durations[columns] / 7])[order] // DAY
-    firsts = order[np.sort(np.unique(kinds, axis=0, return_index=True)[1])]
-    return [patch(solar, lunar, rows[k], columns[k]) for k in firsts]
 
 
 def departure_time(model: Bicircular, sun_angle: Floats | float, solar_time: Floats | float) -> Floats:

@@ -1,8 +1,9 @@
 """Low-energy transfers from the Earth to the Moon or to an Earth-Moon orbit, with no first guess (Li 2009, 2.5)."""
 
+import math
 import reprlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
@@ -22,36 +23,49 @@ from nonkepler.dynamics import chebyshev as tables
 from nonkepler.dynamics import requests
 from nonkepler.dynamics.bicircular import Bicircular
 from nonkepler.dynamics.ephemeris import EphemerisModel
-from nonkepler.dynamics.events import Apsis
+from nonkepler.dynamics.events import Apsis, Distance
 from nonkepler.dynamics.sampling import coast_along, coast_through
 from nonkepler.dynamics.solution import Solution
 from nonkepler.dynamics.systems import EARTH_MOON
 from nonkepler.libration.orbit import PeriodicOrbit
+from nonkepler.targeting.mesh import flights_between
+from nonkepler.targeting.nodes import OrbitNode
 from nonkepler.targeting.parking import ParkingOrbit
-from nonkepler.transfers.low_energy import patch as patching
+from nonkepler.targeting.solution import TargetedTransfer
+from nonkepler.transfers.guesses.sampling import apart
 from nonkepler.transfers.low_energy import stages
-from nonkepler.transfers.low_energy.ends import DAY, LUNAR, SPEED_M_S, OnPath
-from nonkepler.transfers.low_energy.patch import Patch, SectionCrossings
-from nonkepler.transfers.low_energy.shooting import PatchedRoute, cheapest, closed
+from nonkepler.transfers.low_energy.patch import SECTION, Patch, SectionCrossings
+from nonkepler.transfers.low_energy.race import LowEnergyRace
 from nonkepler.transfers.low_energy.stages import LowEnergyProblem, Target
+from nonkepler.transfers.low_energy.survey import PatchSurvey
+from nonkepler.transfers.low_energy.units import LENGTH_KM
 
 HIGHEST_KM = {"earth": 50_000.0, "moon": 20_000.0}
 """Above these a circular orbit is too disturbed to be one."""
 MOST_DAYS, MOST_CANDIDATES = 250.0, 200
 WINDOW_DAYS = 0.01, 31.0  # a month holds every angle of the Sun
-_ROUNDS = 4
-_LEAST_SEARCH_DAYS = 130.0  # so that a limit that is too short can be told what would do
-_BICIRCULAR_ITERATIONS = 25
+_ROUNDS, _CHUNK = 4, 10
+_PROMISE_M_S = 5.0  # by which a design's price must undercut the best transfer to be worth another round
+_PIECE_DAYS = 20.0  # between the restarts of a re-flight
 _MARGIN_DAYS = 25  # of ephemeris, on either side, for the optimiser's trials
 
 
 @dataclass(frozen=True, eq=False)
 class LowEnergyTransfer(Solution):
-    """Two burns and the flight between them, in `model`. After a periodic orbit is reached, one revolution follows.
+    """The answer of `low_energy_transfer`. It has all the attributes of a `Solution` too.
 
-    patch: the patched three-body design that it grew from.
-    bicircular: the same transfer as it stood in the bicircular model, with free inclinations.
-    others: the other transfers found, cheapest first.
+    After a periodic orbit is reached, the trajectory goes on for one revolution.
+
+    Attributes
+    ----------
+    departure_m_s, arrival_m_s
+        The two burns.
+    departure_time, arrival_time
+        In the model's unit.
+    patch
+        The patched three-body design that it grew from.
+    bicircular
+        The same transfer as it stood in the bicircular model, with free inclinations.
     """
 
     model: EphemerisModel | Bicircular = field(repr=False)
@@ -106,8 +120,11 @@ class LowEnergyTransfer(Solution):
 
     @property
     def section_time(self) -> float:
-        """About when it falls through the section, from the Sun's hold to the Moon's."""
-        return float(self._arrays["times"][len(stages.SOLAR_POINTS)])
+        """When it last falls through the section, where the Moon takes over from the Sun."""
+        flights = self._arrays["flights"]
+        falling = Distance("earth", SECTION * LENGTH_KM / self.model.units.length_km, direction=-1, count=None)
+        times = self.model.propagate_many(flights[:, :6], flights[:, 6:], events=falling).hits.times
+        return float(times.max()) if len(times) else self.arrival_time
 
     @property
     def departure_state(self) -> Floats:
@@ -132,10 +149,10 @@ class LowEnergyTransfer(Solution):
     def trajectory(self) -> Trajectory:
         arrays, target = self._arrays, self._goal.target
         flights = [(row[:6], (row[6], row[7])) for row in arrays["flights"]]
-        legs = [coast_along(self.model, flights, label="transfer")]
+        legs = [coast_along(self.model, flights, label="transfer", piece=_PIECE_DAYS * self.model.units.day)]
         if "orbit" in arrays and isinstance(target, PeriodicOrbit):
             times, states = arrays["orbit"][:, 0], arrays["orbit"][:, 1:]
-            legs.append(coast_through(self.model, times, states, label="orbit", piece=np.ptp(times) / 2))
+            legs.append(coast_through(self.model, times, states, label="orbit", piece=np.ptp(times) / 3))
         labels = "departure", "insertion" if isinstance(target, PeriodicOrbit) else "capture"
         impulses = map(Impulse, (self.departure_time, self.arrival_time), arrays["burns"], labels)
         return Trajectory(tuple(legs), tuple(impulses))
@@ -154,46 +171,77 @@ def low_energy_transfer(
     executor: Executor | None = None,
     workers: Workers | int | None = None,
 ) -> LowEnergyTransfer:
-    """The cheapest transfer found from `parking`, about the Earth, out toward the Sun-Earth L1 or L2 and back.
+    """Find a low-energy transfer that leaves toward the Sun-Earth L1 or L2 and falls back to the Moon.
 
-    target: a circular orbit about the Moon, reached by ballistic capture; or a periodic orbit of `EARTH_MOON`.
-    epoch, window_days: the departure is within this many days after the epoch. In a `Bicircular` model the window
-        opens at t = 0, and there is no epoch.
-    model: by default the Sun, the Moon and the planets, about the Earth.
-    candidates: how many patched designs to correct and optimise. If none succeeds, up to three times as many follow.
+    Patched three-body designs, with a lunar flyby on the way out or without, are optimized by multiple shooting.
 
-    Raises ConvergenceError, which says what was searched and how near it came, if there is no such transfer.
+    Parameters
+    ----------
+    target
+        A circular orbit about the Moon, which is reached by ballistic capture; or a periodic orbit of `EARTH_MOON`.
+    parking
+        A circular orbit about the Earth.
+    epoch, window_days
+        The departure is within this many days after the epoch. In a `Bicircular` model the window opens at t = 0, and
+        there is no epoch.
+    max_flight_time_days
+        From the first burn to the second.
+    model
+        An `EphemerisModel` about the Earth, or a `Bicircular`. By default the Sun, the Moon and the planets.
+    candidates
+        How many patched designs to optimize in a round. Up to three more rounds follow while none has succeeded, or
+        while the next design promises to be cheaper than the best transfer.
+    threads, executor, workers
+        Where the designs are optimized; by default on a thread for each core.
+
+    Returns
+    -------
+    LowEnergyTransfer
+        The cheapest found. Its `others` are the other optima.
+
+    Raises
+    ------
+    ConvergenceError
+        If there is no such transfer. It says what was searched and how near it came.
+
+    Examples
+    --------
+    >>> import nonkepler as nk
+    >>> found = nk.low_energy_transfer(nk.ParkingOrbit(100), nk.ParkingOrbit(167), model=nk.Bicircular(), candidates=1)
+    >>> found.delta_v_m_s < 3850, found.apogee_km > 1e6
+    (True, True)
     """
-    goal = _goal(target, parking, epoch, window_days, max_flight_time_days, model)
+    goal = state_goal(target, parking, epoch, window_days, max_flight_time_days, model)
     if (count := checks.whole("candidates", candidates)) > MOST_CANDIDATES:
         raise InputError(f"candidates = {count} is too large; give at most {MOST_CANDIDATES}")
-    pool = choose_workers(threads, executor, workers)
+    pool, survey = choose_workers(threads, executor, workers), PatchSurvey(goal)
     progress.report("Flying to the section")
-    section = (
-        patching.solar_crossings(parking, max(goal.longest_days, _LEAST_SEARCH_DAYS) * DAY),
-        patching.lunar_crossings(target),
-    )
-    patches = patching.patches(*section, goal.circles, goal.window_days * DAY, goal.longest_days * DAY)
-    if not patches:
-        raise ConvergenceError(_no_patch(goal, *section), section)
+    if not (patches := survey.patches[: _ROUNDS * count]):
+        raise ConvergenceError(_no_patch(survey), (survey.solar, survey.lunar))
 
     causes: Counter[str] = Counter()
-    for first in range(0, min(len(patches), _ROUNDS * count), count):
-        batch, found = patches[first : first + count], []
-        label = f"Correcting designs {first + 1} to {first + len(batch)}"
-        for patch, arrays in zip(batch, pool.map(label, partial(_develop, goal), batch), strict=True):
-            if "cause" in arrays:
-                causes[str(arrays["cause"])] += 1
-                continue
-            rough = {key.removeprefix("rough_"): value for key, value in arrays.items() if key.startswith("rough_")}
-            stage = unpacked(goal, goal.circles, rough)
-            found.append(replace(unpacked(goal, goal.model, arrays), patch=patch, bicircular=stage))
-        if found:
-            best, *others = sorted(found, key=lambda one: one.delta_v_m_s)
-            return replace(best, others=tuple(others), _section=section)
-    nearest = min(patches[: causes.total()], key=lambda patch: patch.section_m_s)
+    found: list[LowEnergyTransfer] = []
+    for first in range(0, len(patches), count):
+        batch = patches[first : first + count]
+        if found and min(one.delta_v_m_s for one in batch) + _PROMISE_M_S > found[0].delta_v_m_s:
+            break
+        parts = math.ceil(len(batch) / _CHUNK)
+        chunks, label = (
+            [batch[n::parts] for n in range(parts)],
+            f"Optimizing designs {first + 1} to {first + len(batch)}",
+        )
+        for chunk, arrays in zip(chunks, pool.map(label, partial(_develop, goal), chunks), strict=True):
+            causes.update(arrays["causes"].tolist())
+            for n in arrays["numbers"]:
+                stage = unpacked(goal, goal.circles, _part(arrays, f"{n} rough "))
+                final = unpacked(goal, goal.model, _part(arrays, f"{n} final "))
+                found.append(replace(final, patch=chunk[n], bicircular=stage))
+        found = _distinct(found)
+    if found:
+        return replace(found[0], others=tuple(found[1:]), _section=(survey.solar, survey.lunar))
+    nearest = min(patches, key=lambda patch: patch.section_m_s)
     raise ConvergenceError(
-        f"no low-energy transfer {_limits(goal)}: {_searched(*section)}. Of the {causes.total()} best patched designs, "
+        f"no low-energy transfer {_limits(goal)}: {_searched(survey)}. Of the {len(patches)} best patched designs, "
         f"{', '.join(f'{number} {cause}' for cause, number in causes.most_common())}. The nearest needs "
         f"{nearest.section_m_s:.1f} m/s on the section and takes {nearest.flight_time_days:.1f} days; give a wider "
         "window, a longer flight, free inclinations or more candidates",
@@ -201,38 +249,46 @@ def low_energy_transfer(
     )
 
 
-def _develop(goal: LowEnergyProblem, patch: Patch) -> Arrays:
-    """One patched design's bicircular and final routes, or the cause of its failure."""
-    cause = "could not be joined in the bicircular model"
-    try:
-        rough = closed(stages.in_bicircular(patch, goal.circles, goal.parking, goal.target))
-        cause = "broke the limits on time or struck a surface there"
-        rough = cheapest(rough, goal.window(goal.circles), iterations=_BICIRCULAR_ITERATIONS)
-        cause = "could not be carried on to the model and orbits asked for"
-        route = stages.finished(rough, goal, len(stages.SOLAR_POINTS))
-    except ConvergenceError:
-        return {"cause": np.array(cause)}
-    arrival = route.model.body_frame("moon", route.span[1]).describe(route.states[-1])
-    if isinstance(goal.target, ParkingOrbit) and arrival["c3_km2_s2"] >= 0:
-        return {"cause": np.array("arrived too fast for a ballistic capture")}
-    return {**packed(goal, route), **{f"rough_{key}": value for key, value in packed(goal, rough).items()}}
+def _develop(goal: LowEnergyProblem, patches: Sequence[Patch]) -> Arrays:
+    """The bicircular and final forms of the best of these designs, and the cause of each failure."""
+    race = LowEnergyRace(goal)
+    entrants = race.run([stages.in_bicircular(patch, goal) for patch in patches])
+    arrays = {
+        "numbers": np.array([one.number for one in entrants], dtype=int),
+        "causes": np.array(list(race.causes.values()), dtype=str),
+    }
+    for one in entrants:
+        for stage, transfer in (("rough", one.rough), ("final", one.now)):
+            arrays |= {f"{one.number} {stage} {key}": value for key, value in packed(transfer).items()}
+    return arrays
 
 
-def packed(goal: LowEnergyProblem, route: PatchedRoute) -> Arrays:
-    """A route as arrays, which a worker can return and a checkpoint hold."""
-    flights = np.array([np.append(state, span) for state, span in route.flights])
-    arrays = {"times": route.times, "states": route.states, "burns": route.burns, "flights": flights}
-    if isinstance(path := route.end, OnPath) and isinstance(goal.target, PeriodicOrbit):
-        first, period = route.span[1], goal.target.period * LUNAR.measured_in(route.model.units)[0]
-        inner = path.times[np.abs(path.times - first - period / 2) < 0.48 * period]
-        arrays["orbit"] = np.array([np.append(t, path.at(t)) for t in (first, *inner, first + period)])
+def _part(arrays: Arrays, prefix: str) -> Arrays:
+    return {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
+
+
+def _distinct(found: Sequence[LowEnergyTransfer]) -> list[LowEnergyTransfer]:
+    """The cheapest first, without those that are within a day and 1 m/s of a cheaper one."""
+    marks = [(one.delta_v_m_s, one.departure_time / one.model.units.day, one.flight_time_days) for one in found]
+    return [found[row] for row in apart(np.reshape(marks, (-1, 3))[:, 0], np.reshape(marks, (-1, 3)))]
+
+
+def packed(found: TargetedTransfer) -> Arrays:
+    """A solution as arrays, which a worker can return and a checkpoint hold."""
+    times, states, last = found.times, found.states, found.problem.nodes[-1]
+    flights = np.array([np.append(state, span) for state, span in flights_between(found, times[0], times[-1])])
+    burns = np.diff(states[[0, -1], :, 3:], axis=1)[:, 0]
+    arrays = {"times": times, "states": np.vstack([states[:-1, 1], states[-1, 0]]), "burns": burns, "flights": flights}
+    if isinstance(last, OrbitNode) and last._on(found.model).exact:
+        orbit = found.trajectory.arcs[-1]
+        arrays["orbit"] = np.column_stack([orbit.times, orbit.states])[[0, *orbit.restarts, -1]]
     return arrays
 
 
 def unpacked(goal: LowEnergyProblem, model: EphemerisModel | Bicircular, arrays: Arrays) -> LowEnergyTransfer:
-    (time, state), (first, last) = LUNAR.measured_in(model.units), arrays["times"][[0, -1]].tolist()
-    departure, arrival = (np.linalg.norm(arrays["burns"], axis=1) * (SPEED_M_S / state[3])).tolist()
-    return LowEnergyTransfer(model, departure, arrival, (last - first) / (time * DAY), first, arrays, goal)
+    first, last = arrays["times"][[0, -1]].tolist()
+    departure, arrival = (np.linalg.norm(arrays["burns"], axis=1) * model.units.speed_m_s).tolist()
+    return LowEnergyTransfer(model, departure, arrival, (last - first) / model.units.day, first, arrays, goal)
 
 
 def check_orbit(name: str, orbit: ParkingOrbit, body: str) -> None:
@@ -242,7 +298,7 @@ def check_orbit(name: str, orbit: ParkingOrbit, body: str) -> None:
         raise InputError(f"{name}.altitude_km = {orbit.altitude_km:g} is too high; give at most {HIGHEST_KM[body]:g}")
 
 
-def _goal(
+def state_goal(
     target: Target,
     parking: ParkingOrbit,
     epoch: float | None,
@@ -289,16 +345,17 @@ def _limits(goal: LowEnergyProblem) -> str:
     return f"leaves within {goal.window_days:g} days of {opens} and takes at most {goal.longest_days:g} days"
 
 
-def _searched(solar: SectionCrossings, lunar: SectionCrossings) -> str:
+def _searched(survey: PatchSurvey) -> str:
+    solar, lunar = survey.solar, survey.lunar
     return (
         f"{len(solar.costs):,} of {solar.flown:,} Sun-Earth orbits and {len(lunar.costs):,} of {lunar.flown:,} "
         "Earth-Moon orbits reach the section"
     )
 
 
-def _no_patch(goal: LowEnergyProblem, solar: SectionCrossings, lunar: SectionCrossings) -> str:
-    message = f"no low-energy transfer {_limits(goal)}: {_searched(solar, lunar)}"
-    if not (anywhen := patching.patches(solar, lunar, goal.circles, np.inf, np.inf)):
+def _no_patch(survey: PatchSurvey) -> str:
+    message = f"no low-energy transfer {_limits(survey.goal)}: {_searched(survey)}"
+    if not (anywhen := survey.plain_patches(replace(survey.goal, window_days=math.inf, longest_days=math.inf))):
         return f"{message}, and none meet there; give a target that can be reached through the neck about L2"
     quickest = min(patch.flight_time_days for patch in anywhen)
     return f"{message}. The quickest pair that meet, on any date, take {quickest:.0f} days; give more time"

@@ -1,7 +1,9 @@
-"""A patched design carried into the bicircular model, and from there to the model and orbits that were asked for."""
+"""A patched design as a trajectory problem in the bicircular model, and from there in the model that was asked for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,30 +12,22 @@ from nonkepler.dynamics.bicircular import Bicircular
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.dynamics.model import Model
 from nonkepler.dynamics.systems import EARTH_MOON, SUN_EARTH
-from nonkepler.libration.orbit import PeriodicOrbit, calmness
-from nonkepler.libration.quasi import pulsating_frame, quasi_orbit
-from nonkepler.solvers.two_level import two_level
+from nonkepler.libration.orbit import PeriodicOrbit
+from nonkepler.libration.quasi import pulsating_frame
+from nonkepler.targeting import mesh
+from nonkepler.targeting.nodes import BodyNode, OrbitNode, StateNode
 from nonkepler.targeting.parking import ParkingOrbit
+from nonkepler.targeting.parts import Burn, Free, TrajectoryNode, within
+from nonkepler.targeting.problem import TrajectoryProblem
+from nonkepler.targeting.quantities import Require
+from nonkepler.transfers.impulsive.anchors import ARRIVAL, DEPARTURE
 from nonkepler.transfers.low_energy import patch as patching
-from nonkepler.transfers.low_energy.ends import (
-    DAY,
-    LENGTH_KM,
-    LUNAR,
-    TIME_S,
-    Circular,
-    End,
-    OnOrbit,
-    OnPath,
-    circular_end,
-)
-from nonkepler.transfers.low_energy.shooting import EXACT, PatchedRoute, Window, cheapest, closed, route_through
+from nonkepler.transfers.low_energy.units import DAY, TIME_S
 
 Target = ParkingOrbit | PeriodicOrbit
-SOLAR_POINTS = np.array([0.15, 0.5, 0.8, 1.0])  # as shares of the Sun-Earth leg
-_LUNAR_SPACING = 7 * DAY
-_CLOSE_PASS = 0.13  # 50,000 km
-_INCLINATION_STEP_DEG = 15.0
-_FINAL_ITERATIONS = 60
+_SOLAR_POINTS = np.array([0.15, 0.5, 0.8, 1.0])  # as shares of the Sun-Earth leg
+_FLOOR_KM = 100.0
+_FAR = 1.3  # in lunar distances: beyond this, a state keeps its place in the Sun-Earth frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,51 +41,70 @@ class LowEnergyProblem:
     epoch: float
     window_days: float
     longest_days: float
+    shortest_days: float = 0.0
 
-    def window(self, model: Model) -> Window:
-        first, day = self.epoch if isinstance(model, EphemerisModel) else 0.0, LUNAR.measured_in(model.units)[0] * DAY
-        return Window(first, first + self.window_days * day, self.longest_days * day)
+    @cached_property
+    def floors_km(self) -> dict[str, float]:
+        """The least altitude of a pass on the way: 100 km, or half the altitude of an end at that body."""
+        lunar_km = self.target.altitude_km if isinstance(self.target, ParkingOrbit) else math.inf
+        return {"earth": min(_FLOOR_KM, self.parking.altitude_km / 2), "moon": min(_FLOOR_KM, lunar_km / 2)}
+
+    def leaving(self, model: Model, t: float) -> float | Free:
+        """A time of departure that is free within the window."""
+        first = self.epoch if isinstance(model, EphemerisModel) else 0.0
+        return within(t, first, first + self.window_days * model.units.day)
 
 
-def in_bicircular(patch: patching.Patch, model: Bicircular, parking: ParkingOrbit, target: Target) -> PatchedRoute:
-    """The patch's two orbits as a route that is not yet continuous. Inclinations are left free."""
-    solar, lunar = patch.solar_days * DAY, patch.lunar_days * DAY
-    first = float(patching.departure_time(model, patch.sun_angle, solar))
-    last, outward = first + solar + lunar, solar * SOLAR_POINTS
-    far = SUN_EARTH.propagate(patch.departure, (0, 0), times=outward / patching.SOLAR_TIME).states
-    far = patching.to_earth_moon(far, model.sun_angle(first + outward))
-
-    # Each point of the lunar leg is the calmest of a few, so that none falls on a close pass.
-    count = max(2, round(lunar / _LUNAR_SPACING))
-    tried = (np.arange(1 - count, 0)[:, None] + np.linspace(-0.25, 0.25, 5)) * (lunar / count)
-    near = EARTH_MOON.propagate(patch.arrival, (0, 0), times=tried.ravel()).states.reshape(*tried.shape, 6)
-    calmest = np.arange(count - 1), calmness(EARTH_MOON, near).argmax(axis=1)
-
-    start, controls = _departure(patch.departure, model, replace(parking, inclination_deg=None), first)
-    end: tuple[End, Floats]
+def between(
+    goal: LowEnergyProblem, times: tuple[float, float], states: Floats, inner: Sequence[TrajectoryNode], phase: float
+) -> TrajectoryProblem:
+    """The goal in the bicircular model with free inclinations, from a guess of the flight's two ends and of its way."""
+    target, leaving = goal.target, goal.leaving(goal.circles, times[0])
+    first, constraints = _at_circle(DEPARTURE, leaving, "earth", goal.parking, states[0])
+    last: TrajectoryNode
     if isinstance(target, PeriodicOrbit):
-        burn = (target.at(patch.arrival_phase) - patch.arrival)[3:]
-        end = OnOrbit(target), np.array([last, *burn, patch.arrival_phase])
+        last = OrbitNode(ARRIVAL, Free(times[1]), target, phase=Free(phase), guess=states[1])
     else:
-        end = circular_end(model, "moon", replace(target, inclination_deg=None), last, patch.arrival)
-    times = np.append(first + outward, last + tried[calmest])
-    route = route_through(model, (start, controls), times, np.vstack([far, near[calmest]]), end)
-    if not isinstance(target, PeriodicOrbit):
-        return route
-    # Winding on to a near-rectilinear orbit, a close pass falls half way between points. Flights meet beyond it.
-    lunar_rows = np.arange(len(SOLAR_POINTS), len(route.meets) - 1)
-    middles = EARTH_MOON.propagate(patch.arrival, (0, 0), times=(route.meets[lunar_rows] - 1) * (last - first)).states
-    close = lunar_rows[np.linalg.norm(EARTH_MOON.body_frame("moon").relative(middles)[0], axis=1) < _CLOSE_PASS]
-    meets = route.meets.copy()
-    meets[close] = route.fractions[close + 1]
-    return replace(route, meets=meets)
+        last, angle = _at_circle(ARRIVAL, Free(times[1]), "moon", target, states[1])
+        constraints += angle
+    constraints.append(Require("flight_time_days", lower=goal.shortest_days, upper=goal.longest_days))
+    return TrajectoryProblem(goal.circles, mesh.joined([first, *inner, last]), constraints=constraints)
 
 
-def _departure(state: Floats, model: Bicircular, parking: ParkingOrbit, t: float) -> tuple[Circular, Floats]:
-    """The same direction and energy. The Sun-Earth model gives the Earth the Moon's mass too, and so more speed."""
-    own, controls = circular_end(SUN_EARTH, "earth", parking, t, state)
-    controls[1] *= (patching.SOLAR_LENGTH / patching.SOLAR_TIME) ** 2
-    return replace(own, model=model, axes=patching.turned(own.axes, model.sun_angle(t) - math.pi)), controls
+def _at_circle(
+    label: str, t: float | Free, body: str, orbit: ParkingOrbit, state: Floats
+) -> tuple[BodyNode, list[Require]]:
+    """A burn in the plane of a circular orbit, and the constraint on its flight-path angle if it is not tangential."""
+    sign, angle = 1 if label == DEPARTURE else -1, orbit.flight_path_angle_deg
+    sides = np.array([state - np.append([0, 0, 0], EARTH_MOON.body_frame(body).burn(state)), state])[::sign]
+    node = BodyNode(label, t, body, altitude_km=orbit.altitude_km, guess=sides, burn=Burn("vb" if angle else "v"))
+    return node, [Require("flight_path_angle_deg", at=label, equals=sign * angle)] * bool(angle)
+
+
+def in_bicircular(patch: patching.Patch, goal: LowEnergyProblem) -> TrajectoryProblem:
+    """The patch's orbits as a first guess, which is not yet continuous."""
+    model, outward = goal.circles, patch.solar_days * DAY * _SOLAR_POINTS
+    delay = patch.flyby_days * DAY
+    first = float(patching.departure_time(model, patch.sun_angle, delay + outward[-1]).clip(0, goal.window_days * DAY))
+    times, last = first + delay + outward, first + patch.flight_time_days * DAY
+    far = SUN_EARTH.propagate(patch.departure, (0, 0), times=outward / patching.SOLAR_TIME).states
+    far = patching.to_earth_moon(far, model.sun_angle(times))
+    inner: list[TrajectoryNode] = [mesh.patch_point(t, state, "earth") for t, state in zip(times, far, strict=True)]
+    inner += mesh.fill(EARTH_MOON, [(patch.arrival, (last, times[-1]))], goal.floors_km)
+    if (launch := patch.launch) is None:
+        launch = _launch(patch.departure, goal.parking, float(model.sun_angle(first)))
+    else:
+        inner[:0] = mesh.fill(EARTH_MOON, [(launch, (first, first + delay))], goal.floors_km)
+    return between(goal, (first, last), np.array([launch, patch.arrival]), inner, patch.arrival_phase)
+
+
+def _launch(state: Floats, parking: ParkingOrbit, sun_angle: float) -> Floats:
+    """The Earth-Moon state with a Sun-Earth one's direction and energy. That model's Earth has the Moon's mass too."""
+    center = SUN_EARTH.body_frame()
+    r, v = center.relative(state)
+    energy = (v @ v / 2 - center.gm / np.linalg.norm(r)) * (patching.SOLAR_LENGTH / patching.SOLAR_TIME) ** 2
+    angle, senses = np.array([math.atan2(r[1], r[0]) + sun_angle - math.pi]), patching.senses(parking, (1,))
+    return np.asarray(patching.planar_burns(EARTH_MOON, "earth", parking, angle, np.array([energy]), *senses)[0])
 
 
 def real_sun_angle(epoch: float) -> float:
@@ -100,81 +113,41 @@ def real_sun_angle(epoch: float) -> float:
     return math.atan2(sun[1], sun[0])
 
 
-def in_ephemeris(route: PatchedRoute, model: EphemerisModel, epoch: float, solar_points: int) -> PatchedRoute:
-    """A bicircular route, whose t = 0 is near `epoch`, as one in the ephemeris that is not yet continuous.
+def in_ephemeris(problem: TrajectoryProblem, goal: LowEnergyProblem, model: EphemerisModel) -> TrajectoryProblem:
+    """A bicircular solution as a first guess in the ephemeris.
 
-    It is moved in time until the real Sun's angle at its arrival is the same. Each point is then placed in the
-    rotating frame of the system that governs it: the real Moon is up to eight degrees from its mean place. The
-    first `solar_points` belong to the Sun and the Earth.
+    Each end is moved to the date when the real Sun has the same angle from the Moon, which is up to eight degrees from
+    its mean place. The nodes near an end keep their place in the Earth-Moon frame, and far ones in the Sun-Earth frame.
     """
-    circles = route.model
-    assert isinstance(circles, Bicircular)
+    times, circles, lags = problem.times, goal.circles, np.zeros(2)
+    ends = times[[0, -1]]
     for _ in range(3):
-        lag = float(circles.sun_angle(route.span[1])) - real_sun_angle(epoch + route.span[1] * TIME_S)
-        epoch += math.remainder(lag, 2 * math.pi) / circles.sun_rate * TIME_S
-    times, lunar_frame, solar_frame = epoch + route.times * TIME_S, *map(pulsating_frame, (EARTH_MOON, SUN_EARTH))
-    states = lunar_frame.to_j2000(times, route.states, center="EARTH").copy()
-    origin = np.zeros(6)
-    if solar_points:
-        # The Earth goes first, as the origin of the departure's direction.
-        rows = np.append(0, np.arange(solar_points))
-        placed = np.vstack([np.append(EARTH_MOON.body_frame().position, [0, 0, 0]), route.states[:solar_points]])
-        placed = patching.to_sun_earth(placed, circles.sun_angle(route.times[rows]))
-        placed = solar_frame.to_j2000(times[rows], placed, center="EARTH")
-        origin, states[:solar_points] = placed[0], placed[1:]
-
-    def moved(end: Circular, controls: Floats, t: float, state: Floats, origin: Floats) -> tuple[Circular, Floats]:
-        result, own = circular_end(model, end.body, end.orbit, t, state - origin + model.body_states(end.body, t))
-        own[1] = controls[1] * (LENGTH_KM / TIME_S) ** 2
-        return result, own
-
-    start = moved(route.start, route.controls, times[0], states[0], origin)
-    end: tuple[End, Floats]
-    if isinstance(route.end, Circular):
-        end = moved(route.end, route.end_controls, times[-1], states[-1], model.body_states("moon", times[-1]))
-    else:
-        assert isinstance(route.end, OnOrbit)
-        phase = route.end_controls[4]
-        quasi = quasi_orbit(route.end.orbit, times[-1], phase=phase, revolutions=2, revolutions_before=1, model=model)
-        burn = lunar_frame.to_j2000(times[-1], route.end.orbit.at(phase), center="EARTH") - states[-1]
-        end = OnPath(model, quasi.times, quasi.states), np.append(times[-1], burn[3:])
-    controls = np.concatenate([start[1], states[1:-1].ravel(), end[1]])
-    return replace(route, model=model, start=start[0], end=end[0], controls=controls)
+        angles = circles.sun_angle(ends) - [real_sun_angle(goal.epoch + t * TIME_S) for t in ends + lags]
+        lags += np.angle(np.exp(1j * angles)) / circles.sun_rate
+    lags[0] = np.clip(ends[0] + lags[0], 0, goal.window_days * DAY) - ends[0]
+    states = np.array([np.reshape(node.guess, (-1, 6))[0] for node in problem.nodes])  # type: ignore[arg-type]
+    far = np.flatnonzero((np.linalg.norm(states[:, :3], axis=1) > _FAR) & (times < times[-1]))
+    if not len(far):
+        lags[1] = lags[0]
+    early, late = (problem.in_model(model, epoch=goal.epoch + (ends[0] + lag) * TIME_S) for lag in lags)
+    nodes = [*early.nodes[: far[0]], *late.nodes[far[0] :]] if len(far) else list(early.nodes)
+    for row in far:
+        t = goal.epoch + (times[row] + np.interp(times[row], ends, lags)) * TIME_S
+        state = patching.to_sun_earth(states[row], circles.sun_angle(times[row]))
+        if isinstance(nodes[row], StateNode):
+            state = pulsating_frame(SUN_EARTH).to_j2000(t, state, center="EARTH")
+            nodes[row] = replace(nodes[row], t=Free(t), guess=state, body="earth")  # type: ignore[call-arg]
+    nodes[0] = replace(nodes[0], t=goal.leaving(model, nodes[0].time))
+    return replace(early, sequence=nodes)
 
 
-def on_own_orbit(route: PatchedRoute) -> PatchedRoute:
-    """A bicircular route to a periodic orbit of the CR3BP, aimed at the path that follows it under the Sun's pull."""
-    if not isinstance(route.end, OnOrbit):
-        return route
-    orbit, (t, *_, phase) = route.end.orbit, route.end_controls
-    probes = np.arange(16) / 16
-    phases = math.floor(phase) + probes[calmness(EARTH_MOON, orbit.at(probes)).argmin()] + np.arange(-11.5, 16) / 4
-    times = t + (phases - phase) * orbit.period
-    path = two_level(route.model, times, orbit.at(phases), fixed_times=range(len(times)))
-    return replace(route, end=OnPath(route.model, path.times, path.states), controls=route.controls[:-1])
-
-
-def inclined(route: PatchedRoute, parking: ParkingOrbit, target: Target) -> PatchedRoute:
-    """A continuous route, led by steps to the inclinations that its two orbits ask for."""
-    for name, orbit, point, roll in (("start", parking, 0, 4), ("end", target, -1, -1)):
-        if isinstance(orbit, PeriodicOrbit) or orbit.inclination_deg is None:
-            continue
-        # A planar route has no preferred way to tilt, so it is given one.
-        route = replace(route, controls=route.controls + 0.01 * np.eye(len(route.controls))[roll])
-        body = getattr(route, name).body
-        now = route.model.body_frame(body, route.times[point]).describe(route.states[point])["inclination_deg"]
-        steps = math.ceil(abs(orbit.inclination_deg - now) / _INCLINATION_STEP_DEG) or 1
-        for value in np.linspace(now, orbit.inclination_deg, steps + 1)[1:]:
-            end = replace(getattr(route, name), orbit=replace(orbit, inclination_deg=float(value)))
-            route = closed(replace(route, **{name: end}))
-    return route
-
-
-def finished(route: PatchedRoute, goal: LowEnergyProblem, solar_points: int) -> PatchedRoute:
-    """A continuous bicircular route as the cheapest near it that meets the whole goal."""
-    if isinstance(goal.model, EphemerisModel):
-        route = in_ephemeris(route, goal.model, goal.epoch, solar_points)
-    else:
-        route = on_own_orbit(route)
-    route = inclined(closed(route), goal.parking, goal.target)
-    return cheapest(route, goal.window(goal.model), iterations=_FINAL_ITERATIONS, tol=EXACT)
+def inclined(problem: TrajectoryProblem, goal: LowEnergyProblem, share: float) -> TrajectoryProblem:
+    """With each end's plane turned about its radius, by this share of the way to the inclination asked for."""
+    nodes = list(problem.nodes)
+    for row, orbit in ((0, goal.parking), (-1, goal.target)):
+        node = nodes[row]
+        if isinstance(orbit, ParkingOrbit) and isinstance(node, BodyNode) and orbit.inclination_deg is not None:
+            now = problem.model.body_frame(node.body, node.time).describe(np.reshape(node.guess, (-1, 6))[0])  # type: ignore[arg-type]
+            wanted = orbit.inclination_deg + (1 - share) * (now["inclination_deg"] - orbit.inclination_deg)
+            nodes[row] = replace(node, inclination_deg=float(wanted))
+    return replace(problem, sequence=nodes)
