@@ -11,9 +11,9 @@ from nonkepler.libration.quasi import pulsating_frame
 from nonkepler.report.figures import FigureData, Panel, Series, joined
 from nonkepler.report.libration import views
 from nonkepler.transfers.low_energy.alternatives import ManifoldChain
-from nonkepler.transfers.low_energy.units import LENGTH_KM, SPEED_M_S
 from nonkepler.transfers.low_energy.patch import SECTION, SOLAR_LENGTH, to_sun_earth, turn
 from nonkepler.transfers.low_energy.solve import LowEnergyTransfer
+from nonkepler.transfers.low_energy.units import LENGTH_KM, SPEED_M_S
 
 _NEAR_THE_MOON = 0.45
 _MOST_DRAWN = 8

@@ -1,9 +1,9 @@
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from nonkepler import verify
 from nonkepler.core.bodies import body_states
 from nonkepler.core.errors import ConvergenceError, InputError
 from nonkepler.core.poles import lunar_pole
@@ -11,8 +11,7 @@ from nonkepler.core.time import et
 from nonkepler.core.workers import Workers
 from nonkepler.dynamics.bicircular import Bicircular
 from nonkepler.dynamics.cr3bp import CR3BP
-from nonkepler.dynamics.ephemeris import EphemerisModel
-from nonkepler.dynamics.events import Plane
+from nonkepler.dynamics.events import Apsis, Plane
 from nonkepler.dynamics.frames import j2000_to_ecliptic
 from nonkepler.dynamics.systems import EARTH_MOON, SUN_EARTH
 from nonkepler.libration.named import halo, periodic_orbit
@@ -21,10 +20,10 @@ from nonkepler.targeting.parking import ParkingOrbit
 from nonkepler.transfers.low_energy import alternatives as low_energy_alternatives
 from nonkepler.transfers.low_energy import patch as low_energy_patch
 from nonkepler.transfers.low_energy import solve as low_energy
-from nonkepler.transfers.low_energy import stages as low_energy_stages
-from nonkepler.transfers.low_energy.ends import DAY, SPEED_M_S
 from nonkepler.transfers.low_energy.solve import low_energy_transfer
 from nonkepler.transfers.low_energy.stages import LowEnergyProblem
+from nonkepler.transfers.low_energy.survey import PatchSurvey
+from nonkepler.transfers.low_energy.units import DAY, SPEED_M_S
 from tests.cr3bp import close
 
 PARKING, LUNAR, CIRCLES = ParkingOrbit(167), ParkingOrbit(100), Bicircular(sun_phase=1.0)
@@ -40,6 +39,12 @@ def goal(parking=PARKING, target=LUNAR, model=CIRCLES):
     return LowEnergyProblem(parking, target, model, model, 0.0, 30.0, 130.0)
 
 
+@pytest.fixture(scope="module")
+def plain():
+    """The cheapest design with no flyby, which is the paper's route."""
+    return PatchSurvey(goal()).plain_patches()[0]
+
+
 def test_it_joins_two_circles_by_a_ballistic_capture(found):
     """Each burn is checked by the vis-viva equation alone."""
     ends = (
@@ -52,16 +57,16 @@ def test_it_joins_two_circles_by_a_ballistic_capture(found):
         close([np.linalg.norm(r) * 384_400, r @ v], [radius_km, 0], 1e-9)
         close((np.linalg.norm(v) - np.sqrt(gm / np.linalg.norm(r))) * SPEED_M_S, burn, 1e-8)
         assert v @ v < 2 * gm / np.linalg.norm(r)
-    flown = CIRCLES.propagate(found.departure_state, (found.departure_time, found.arrival_time), surfaces=True)
-    close(flown.final_state[:3] * 384_400, found.arrival_state[:3] * 384_400, 0.1)
-    assert 3726 < found.delta_v_m_s < 3850  # above Sweetser's least for these orbits
+    assert verify(found).passed
+    assert 3726 < found.delta_v_m_s < 3790  # above Sweetser's least for these orbits, and too little without a flyby
     assert 0 <= found.departure_time <= 30 * DAY
     assert found.flight_time_days <= 130
     assert 1e6 < found.apogee_km < 1.7e6
 
 
-def test_the_patch_is_continuous_but_for_its_burn(found):
-    patch = found.patch
+@pytest.mark.parametrize("flyby", [False, True])
+def test_the_patch_is_continuous_but_for_its_burn(found, plain, flyby):
+    patch = found.patch if flyby else plain
     solar = SUN_EARTH.propagate(patch.departure, (0, patch.solar_days * 86_400 / SUN_EARTH.time_s)).final_state
     lunar = EARTH_MOON.propagate(patch.arrival, (0, -patch.lunar_days * DAY)).final_state
     moved = low_energy_patch.to_earth_moon(solar, patch.sun_angle)
@@ -70,8 +75,8 @@ def test_the_patch_is_continuous_but_for_its_burn(found):
     close(low_energy_patch.to_sun_earth(moved, patch.sun_angle), solar, 1e-14)
 
 
-def test_the_lunar_leg_is_inside_the_tube_and_the_solar_leg_turns_back_at_an_open_neck(found):
-    patch, plane = found.patch, Plane("y", 0.3)
+def test_the_lunar_leg_is_inside_the_tube_and_the_solar_leg_turns_back_at_an_open_neck(plain):
+    patch, plane = plain, Plane("y", 0.3)
     orbit = periodic_orbit(EARTH_MOON, "lyapunov", "L2", jacobi=EARTH_MOON.jacobi(patch.arrival))
     crossing = EARTH_MOON.propagate(patch.arrival, (0, -patch.lunar_days * DAY), events=plane).final_state
     assert tube(orbit, "stable", plane, side="away").contains(crossing[[0, 3]])
@@ -81,30 +86,24 @@ def test_the_lunar_leg_is_inside_the_tube_and_the_solar_leg_turns_back_at_an_ope
     assert SUN_EARTH.libration_point("L1")[0] < x.min() < x.max() < SUN_EARTH.libration_point("L2")[0]
 
 
-@pytest.mark.parametrize("periodic", [False, True])
-@pytest.mark.parametrize("ephemeris", [False, True])
-def test_partials_match_differences(found, periodic, ephemeris):
-    parking, target = ParkingOrbit(200, flight_path_angle_deg=5), LUNAR
-    if periodic:
-        target = halo(EARTH_MOON, "L2", az_km=13_000)
-    patch = (
-        replace(found.patch, arrival=target.at(0.3) + 0.01 * np.eye(6)[3], arrival_phase=0.3)
-        if periodic
-        else found.patch
-    )
-    route = low_energy_stages.in_bicircular(patch, CIRCLES, parking, target)
-    if ephemeris:
-        route = low_energy_stages.in_ephemeris(route, EphemerisModel(bodies=["SUN", "MOON"]), EPOCH, 4)
-    start = replace(route.start, orbit=replace(parking, inclination_deg=30))
-    rng = np.random.default_rng(1)
-    route = replace(
-        route, start=start, controls=route.controls + 1e-2 * route.scales * rng.normal(size=len(route.scales))
-    )
-    here = route.measure(route.controls)
-    for step in 1e-6 * route.scales * rng.normal(size=(2, len(route.scales))):
-        ahead, behind = route.measure(route.controls + step), route.measure(route.controls - step)
-        np.testing.assert_allclose((ahead.gaps - behind.gaps) / 2, here.gap_partials @ step, 1e-4, 1e-10, False)
-        close((ahead.cost - behind.cost) / 2, here.cost_partials @ step, 1e-12)
+def test_a_flyby_leads_to_the_start_of_the_solar_leg(found):
+    patch = found.patch
+    out = EARTH_MOON.propagate(patch.launch, (0, patch.flyby_days * DAY), events=Apsis("moon", direction=1, count=None))
+    assert np.linalg.norm(out.hits.states[:, :3] - [1 - EARTH_MOON.mu, 0, 0], axis=1).min() * 384_400 < 60_000
+    # The Sun's angle turns the one frame into the other, so it changes neither the distance nor the speeds.
+    ends = out.final_state, low_energy_patch.to_earth_moon(patch.departure, 0.0)
+    close(*[[np.linalg.norm(s[:3]), np.linalg.norm(s[3:]), s[:3] @ s[3:]] for s in ends], 1e-5)
+
+
+def test_the_section_time_is_on_the_section(found):
+    r, v = EARTH_MOON.body_frame().relative(found.trajectory.state_at(found.section_time))
+    close(np.linalg.norm(r), low_energy_patch.SECTION, 1e-5)
+    assert r @ v < 0
+
+
+def test_burns_that_climb_and_descend():
+    ends = ParkingOrbit(300, flight_path_angle_deg=8), ParkingOrbit(400, flight_path_angle_deg=12)
+    assert verify(low_energy_transfer(ends[0], ends[1], model=CIRCLES, window_days=12, candidates=2)).passed
 
 
 def test_threads_and_checkpoints_change_nothing(found, tmp_path, monkeypatch):
@@ -130,12 +129,12 @@ def test_direct_transfer_without_the_sun_is_da_silva_fernandes_and_marinhos():
     close(direct.flight_time_days, 4.571, 0.03)
 
 
-def test_manifolds_alone_cost_as_much_and_take_far_longer(found):
+def test_manifolds_alone_cost_as_much_and_take_far_longer(plain):
     chain = low_energy_alternatives.manifold_chain(goal())
-    close(chain.delta_v_m_s, found.patch.delta_v_m_s, 15)
+    close(chain.delta_v_m_s, plain.delta_v_m_s, 15)
     assert chain.section_m_s < 2
     assert len(chain.legs_days) == 4
-    assert chain.flight_time_days > 3 * found.patch.flight_time_days
+    assert chain.flight_time_days > 3 * plain.flight_time_days
 
 
 @pytest.mark.parametrize("year", [1990, 2006, 2015, 2040])

@@ -17,9 +17,10 @@ from nonkepler.libration.orbit import PeriodicOrbit
 from nonkepler.targeting.parking import ParkingOrbit
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.transfers.low_energy import patch as patching
+from nonkepler.transfers.low_energy.packing import packed
 from nonkepler.transfers.low_energy.patch import SOLAR_TIME, SectionCrossings
 from nonkepler.transfers.low_energy.race import LowEnergyRace
-from nonkepler.transfers.low_energy.solve import LowEnergyTransfer, packed, unpacked
+from nonkepler.transfers.low_energy.solve import LowEnergyTransfer, unpacked
 from nonkepler.transfers.low_energy.stages import LowEnergyProblem, between
 from nonkepler.transfers.low_energy.units import DAY, SPEED_M_S
 

@@ -1,4 +1,4 @@
-"""First guesses optimized together, in rounds that drop the costliest, from the bicircular model to the one asked for."""
+"""First guesses optimized together in rounds that drop the costliest, from the bicircular model to the final one."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,20 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nonkepler.core.errors import ConvergenceError
+from nonkepler.dynamics.arcs import PropagationError
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.dynamics.events import Distance
 from nonkepler.dynamics.model import Model
 from nonkepler.targeting import mesh
+from nonkepler.targeting.nodes import OrbitNode
 from nonkepler.targeting.parking import ParkingOrbit
 from nonkepler.targeting.problem import TrajectoryProblem
+from nonkepler.targeting.quantities import Require
 from nonkepler.targeting.solution import TOLERANCE, TargetedTransfer, distinct, optimize, settle
 from nonkepler.transfers.low_energy import stages
 from nonkepler.transfers.low_energy.stages import LowEnergyProblem
 
 _ROUGH = 100 * TOLERANCE
 _BICIRCULAR_ITERATIONS, _HEATS, _FINAL_ITERATIONS = 3, (5, 12), 30
-_INCLINATION_STEPS = 4
+_INCLINATION_STEPS, _SPARE_M_S = 3, 15.0
 _SEMIFINALISTS, _FINISHED, _DOUBT_M_S = 4, 2, 2.0
 
 
@@ -40,18 +42,18 @@ class LowEnergyRace:
 
     def carried(self, problems: Sequence[TrajectoryProblem], model: Model) -> list[Entrant]:
         """Bicircular guesses made continuous, and then moved to this model and to the inclinations asked for."""
-        goal, found = self.goal, optimize(problems, _BICIRCULAR_ITERATIONS, _ROUGH)
+        goal, found = self.goal, _corrected(problems, _BICIRCULAR_ITERATIONS)
         entrants = [Entrant(number, one, one) for number, one in enumerate(found)]
-        entrants = self._kept(entrants, "could not be joined in the bicircular model")
+        entrants = _ranked(self._kept(entrants, "could not be joined in the bicircular model"))
         if isinstance(model, EphemerisModel):
-            entrants = _moved(entrants, lambda one: stages.in_ephemeris(self._remeshed(one), goal, model), 0)
+            entrants = _moved(entrants, lambda one: stages.in_ephemeris(one.problem, goal, model))
             entrants = self._kept(entrants, "could not be carried into the ephemeris")
         if all(getattr(end, "inclination_deg", None) is None for end in (goal.parking, goal.target)):
             return entrants
-        leaps = _moved(entrants, lambda one: stages.inclined(one.problem, goal, 1), 0)
+        leaps = _moved(entrants, lambda one: stages.inclined(one.problem, goal, 1))
         slow = [old for old, new in zip(entrants, leaps, strict=True) if new.now.failure]
         for left in range(_INCLINATION_STEPS, 0, -1):
-            slow = _moved(slow, lambda one, left=left: stages.inclined(one.problem, goal, 1 / left), 0)  # type: ignore[misc]
+            slow = _moved(slow, lambda one, left=left: stages.inclined(one.problem, goal, 1 / left))  # type: ignore[misc]
             slow = self._kept(slow, "could not be led to the inclinations")
         return [*(one for one in leaps if not one.now.failure), *slow]
 
@@ -73,14 +75,13 @@ class LowEnergyRace:
 
     def _refined(self, entrants: Sequence[Entrant], iterations: int) -> list[Entrant]:
         """Optimized further on a new mesh. One for which that fails stays as it was."""
-        again = _moved(entrants, self._remeshed, iterations)
-        return _ranked([old if new.now.failure else new for old, new in zip(entrants, again, strict=True)])
+        again = optimize([self._remeshed(one.now) for one in entrants], iterations, _ROUGH)
+        return _ranked(
+            [old if new.failure else old._replace(now=new) for old, new in zip(entrants, again, strict=True)]
+        )
 
     def _remeshed(self, one: TargetedTransfer) -> TrajectoryProblem:
-        try:
-            return mesh.remeshed(one, self.goal.floors_km)
-        except ConvergenceError:  # a leg passes through a body's center
-            return one.problem
+        return remeshed(one, self.goal.floors_km)
 
     def _finished(self, entrant: Entrant, *, captured: bool) -> list[Entrant]:
         goal, one = self.goal, entrant.now
@@ -93,7 +94,7 @@ class LowEnergyRace:
         if not one.failure and not is_clear(one, goal.floors_km):
             one = optimize([self._remeshed(one)], _FINAL_ITERATIONS)[0]
         if not one.failure:  # an inclination is measured from the pole at the time of the guess, and the Moon's moves
-            one = optimize([one.problem], 0)[0]
+            one = optimize([self._remeshed(one)], 0)[0]
         cause = None
         if one.failure:
             cause = "could not be carried on to the model and orbits asked for"
@@ -110,11 +111,32 @@ class LowEnergyRace:
         return [one for one in entrants if not one.now.failure]
 
 
-def _moved(
-    entrants: Sequence[Entrant], restate: Callable[[TargetedTransfer], TrajectoryProblem], iterations: int
-) -> list[Entrant]:
-    found = optimize([restate(one.now) for one in entrants], iterations, _ROUGH)
+def _moved(entrants: Sequence[Entrant], restate: Callable[[TargetedTransfer], TrajectoryProblem]) -> list[Entrant]:
+    found = _corrected([restate(one.now) for one in entrants], 0, [one.now._sizes_m_s[-1] for one in entrants])
     return [one._replace(now=new) for one, new in zip(entrants, found, strict=True)]
+
+
+def _corrected(
+    problems: Sequence[TrajectoryProblem], iterations: int, burns_m_s: Sequence[float] | None = None
+) -> list[TargetedTransfer]:
+    """Each guess made continuous. One that stalls is scaled afresh and goes on from there.
+
+    A corrector would close the gaps with a large burn onto a periodic orbit, and so leave the family of the guess. At
+    first, therefore, that burn may grow only a little.
+    """
+    held = []
+    for number, problem in enumerate(problems):
+        last, limits = problem.nodes[-1], []
+        if isinstance(last, OrbitNode):
+            size = burns_m_s[number] if burns_m_s else stages.insertion_m_s(last)
+            limits = [Require("burn_m_s", upper=1.2 * size + _SPARE_M_S)]
+        held.append(replace(problem, constraints=[*problem.constraints, *limits]))
+    found = [
+        replace(one, problem=replace(one.problem, constraints=problem.constraints))
+        for problem, one in zip(problems, optimize(held, iterations, _ROUGH), strict=True)
+    ]
+    again = iter(optimize([one.problem for one in found if one.failure], iterations, _ROUGH))
+    return [next(again) if one.failure else one for one in found]
 
 
 def _ranked(entrants: Sequence[Entrant]) -> list[Entrant]:
@@ -130,6 +152,14 @@ def _lighter(model: Model) -> Model:
     masses = {name: gm for name, gm in model.gm_km3_s2 if name in ("EARTH", "SUN", "MOON")}
     light = {"area_to_mass_m2_kg": model.area_to_mass_m2_kg, "reflectivity": model.reflectivity}
     return EphemerisModel("EARTH", ["SUN", "MOON"], gm_km3_s2=masses, **light)
+
+
+def remeshed(found: TargetedTransfer, floors_km: dict[str, float]) -> TrajectoryProblem:
+    """Its problem with a node at each close pass; or as it is, if a leg passes through a body's center."""
+    try:
+        return mesh.remeshed(found, floors_km)
+    except PropagationError:
+        return found.problem
 
 
 def is_clear(found: TargetedTransfer, floors_km: dict[str, float]) -> bool:

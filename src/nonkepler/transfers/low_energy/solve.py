@@ -28,12 +28,10 @@ from nonkepler.dynamics.sampling import coast_along, coast_through
 from nonkepler.dynamics.solution import Solution
 from nonkepler.dynamics.systems import EARTH_MOON
 from nonkepler.libration.orbit import PeriodicOrbit
-from nonkepler.targeting.mesh import flights_between
-from nonkepler.targeting.nodes import OrbitNode
 from nonkepler.targeting.parking import ParkingOrbit
-from nonkepler.targeting.solution import TargetedTransfer
 from nonkepler.transfers.guesses.sampling import apart
 from nonkepler.transfers.low_energy import stages
+from nonkepler.transfers.low_energy.packing import bundled, packed, unbundled
 from nonkepler.transfers.low_energy.patch import SECTION, Patch, SectionCrossings
 from nonkepler.transfers.low_energy.race import LowEnergyRace
 from nonkepler.transfers.low_energy.stages import LowEnergyProblem, Target
@@ -232,10 +230,10 @@ def low_energy_transfer(
         )
         for chunk, arrays in zip(chunks, pool.map(label, partial(_develop, goal), chunks), strict=True):
             causes.update(arrays["causes"].tolist())
-            for n in arrays["numbers"]:
-                stage = unpacked(goal, goal.circles, _part(arrays, f"{n} rough "))
-                final = unpacked(goal, goal.model, _part(arrays, f"{n} final "))
-                found.append(replace(final, patch=chunk[n], bicircular=stage))
+            forms = unbundled(arrays)
+            for n, rough, final in zip(arrays["numbers"], forms[::2], forms[1::2], strict=True):
+                stage = unpacked(goal, goal.circles, rough)
+                found.append(replace(unpacked(goal, goal.model, final), patch=chunk[n], bicircular=stage))
         found = _distinct(found)
     if found:
         return replace(found[0], others=tuple(found[1:]), _section=(survey.solar, survey.lunar))
@@ -253,36 +251,17 @@ def _develop(goal: LowEnergyProblem, patches: Sequence[Patch]) -> Arrays:
     """The bicircular and final forms of the best of these designs, and the cause of each failure."""
     race = LowEnergyRace(goal)
     entrants = race.run([stages.in_bicircular(patch, goal) for patch in patches])
-    arrays = {
+    return {
         "numbers": np.array([one.number for one in entrants], dtype=int),
         "causes": np.array(list(race.causes.values()), dtype=str),
+        **bundled([packed(transfer) for one in entrants for transfer in (one.rough, one.now)]),
     }
-    for one in entrants:
-        for stage, transfer in (("rough", one.rough), ("final", one.now)):
-            arrays |= {f"{one.number} {stage} {key}": value for key, value in packed(transfer).items()}
-    return arrays
-
-
-def _part(arrays: Arrays, prefix: str) -> Arrays:
-    return {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
 
 
 def _distinct(found: Sequence[LowEnergyTransfer]) -> list[LowEnergyTransfer]:
     """The cheapest first, without those that are within a day and 1 m/s of a cheaper one."""
     marks = [(one.delta_v_m_s, one.departure_time / one.model.units.day, one.flight_time_days) for one in found]
     return [found[row] for row in apart(np.reshape(marks, (-1, 3))[:, 0], np.reshape(marks, (-1, 3)))]
-
-
-def packed(found: TargetedTransfer) -> Arrays:
-    """A solution as arrays, which a worker can return and a checkpoint hold."""
-    times, states, last = found.times, found.states, found.problem.nodes[-1]
-    flights = np.array([np.append(state, span) for state, span in flights_between(found, times[0], times[-1])])
-    burns = np.diff(states[[0, -1], :, 3:], axis=1)[:, 0]
-    arrays = {"times": times, "states": np.vstack([states[:-1, 1], states[-1, 0]]), "burns": burns, "flights": flights}
-    if isinstance(last, OrbitNode) and last._on(found.model).exact:
-        orbit = found.trajectory.arcs[-1]
-        arrays["orbit"] = np.column_stack([orbit.times, orbit.states])[[0, *orbit.restarts, -1]]
-    return arrays
 
 
 def unpacked(goal: LowEnergyProblem, model: EphemerisModel | Bicircular, arrays: Arrays) -> LowEnergyTransfer:

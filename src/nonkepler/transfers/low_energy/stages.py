@@ -22,7 +22,7 @@ from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.quantities import Require
 from nonkepler.transfers.impulsive.anchors import ARRIVAL, DEPARTURE
 from nonkepler.transfers.low_energy import patch as patching
-from nonkepler.transfers.low_energy.units import DAY, TIME_S
+from nonkepler.transfers.low_energy.units import DAY, SPEED_M_S, TIME_S
 
 Target = ParkingOrbit | PeriodicOrbit
 _SOLAR_POINTS = np.array([0.15, 0.5, 0.8, 1.0])  # as shares of the Sun-Earth leg
@@ -79,6 +79,11 @@ def _at_circle(
     sides = np.array([state - np.append([0, 0, 0], EARTH_MOON.body_frame(body).burn(state)), state])[::sign]
     node = BodyNode(label, t, body, altitude_km=orbit.altitude_km, guess=sides, burn=Burn("vb" if angle else "v"))
     return node, [Require("flight_path_angle_deg", at=label, equals=sign * angle)] * bool(angle)
+
+
+def insertion_m_s(node: OrbitNode) -> float:
+    """The burn onto a periodic orbit in a first guess of `between`."""
+    return float(np.linalg.norm((node.orbit.at(node._phases[0]) - node._pair[0])[3:]) * SPEED_M_S)  # type: ignore[union-attr]
 
 
 def in_bicircular(patch: patching.Patch, goal: LowEnergyProblem) -> TrajectoryProblem:

@@ -1,5 +1,6 @@
 """The patched designs that fit a window, with a lunar flyby on the way out or without, in order of their price."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,14 +20,16 @@ from nonkepler.transfers.low_energy.units import DAY, SPEED_M_S
 
 _LEAST_SEARCH_DAYS = 130.0  # so that a limit that is too short can be told what would do
 _NEIGHBORS, _WIDEST_GAP = 6, 0.25
-_SAMPLES, _CHILDREN, _PARENTS, _RESAMPLINGS = 8000, 3000, 60, 3
+_GAP_PRICE = 0.6  # the corrector closes a gap for less than the burn across it would cost
+_SAMPLES, _CHILDREN, _PARENTS, _RESAMPLINGS = 12_000, 3000, 50, 3
+_FEW_KINDS = 16
 _JITTER = np.array([5e-4, 4e-3, 0.3 * DAY])  # of a flyby's direction, apogee and time of departure
 _LAG_PRICE = 0.06  # of a radian between the Moon's phases on the two Earth-Moon legs, as a speed
 _LATE_PRICE = 5 / SPEED_M_S / DAY  # of time outside the limits
 
 
 class _Pairs(NamedTuple):
-    """The rows of the two orbits in each pair, the cheapest first, and the times that tell their kinds apart."""
+    """The rows of the two orbits in each pair, the cheapest first, and the figures that tell their kinds apart."""
 
     solar: Any
     lunar: Any
@@ -49,11 +52,11 @@ class PatchSurvey:
 
     @cached_property
     def patches(self) -> list[Patch]:
-        """The cheapest of each kind, in the order in which to try them. At least every fourth has no flyby."""
+        """The cheapest of each kind, in the order in which to try them. At least one in eight has no flyby."""
         plain, passing = self.plain_patches(), self.flyby_patches()
         found: list[Patch] = []
         while plain and passing:
-            cheaper = len(found) % 4 == 3 or plain[0].delta_v_m_s < passing[0].delta_v_m_s
+            cheaper = len(found) % 8 == 5 or plain[0].delta_v_m_s < passing[0].delta_v_m_s
             found.append((plain if cheaper else passing).pop(0))
         return [*found, *plain, *passing]
 
@@ -109,7 +112,7 @@ def _pairs(
     delays: Floats,
     angles: Floats | None = None,
 ) -> _Pairs:
-    """Near pairs that fit the goal's times. Kinds differ by three days in the departure, or ten or so in a leg."""
+    """Near pairs that fit the goal's times. Kinds differ by days in the departure or a leg, or in their speeds."""
     from scipy.spatial import KDTree
 
     known, wanted = solar.speeds, lunar.speeds
@@ -128,17 +131,26 @@ def _pairs(
     leaves = patching.departure_time(goal.circles, lunar.angles[columns] - solar.angles[rows] + math.pi, outward)
     limits = (leaves, 0, goal.window_days), (outward + inward, goal.shortest_days, goal.longest_days)
     late = np.array([np.abs(t - t.clip(low * DAY, high * DAY)) for t, low, high in limits])
-    prices = solar.costs[rows] + gaps[np.isfinite(gaps)] + lunar.costs[columns] + _LATE_PRICE * late.sum(axis=0)
+    prices = (
+        solar.costs[rows] + _GAP_PRICE * gaps[np.isfinite(gaps)] + lunar.costs[columns] + _LATE_PRICE * late.sum(axis=0)
+    )
     order = np.argsort(prices, kind="stable")
     order = order[(late <= SLACK).all(axis=0)[order]]
-    kinds = np.column_stack([leaves / 3, outward / 10, inward / 12]) / DAY
+    kinds = np.column_stack([leaves / 3 / DAY, outward / 10 / DAY, inward / 12 / DAY, lunar.speeds[columns] / 0.25])
     return _Pairs(rows[order], columns[order], kinds[order])
 
 
 def _firsts(kinds: Floats) -> Any:
-    """The cheapest row of each kind. A coarse grid first thins the rows out."""
-    rows = np.sort(np.unique(np.floor(3 * kinds) @ [1e6, 1e3, 1], return_index=True)[1])
-    return rows[list(apart(rows.astype(float), kinds[rows]))]
+    """The cheapest row of each kind. Narrow limits on time leave few kinds, and finer ones then follow."""
+    found: list[int] = []
+    for fineness in (1, 3, 8):
+        # A grid thins the rows out first.
+        cells = np.floor(2 * fineness * kinds) @ 1e3 ** np.arange(kinds.shape[1])
+        rows = np.sort(np.unique(cells, return_index=True)[1])
+        rows = rows[list(itertools.islice(apart(rows.astype(float), fineness * kinds[rows]), _PARENTS))]
+        if len(found := list(dict.fromkeys([*found, *rows]))) >= _FEW_KINDS:
+            break
+    return np.sort(np.array(found, dtype=np.intp))
 
 
 def _patch(solar: SectionCrossings, lunar: SectionCrossings, i: int, j: int) -> Patch:
