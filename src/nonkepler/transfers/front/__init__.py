@@ -1,0 +1,1 @@
+"""The cost of two-impulse Earth-Moon transfers against their flight time."""
