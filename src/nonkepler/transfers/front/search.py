@@ -66,7 +66,7 @@ def search(goal: LowEnergyProblem, effort: float, seed: int, workers: Workers) -
     chunks = [
         (band, guesses)
         for band, own in zip(bands, surveyed, strict=True)
-        for guesses in _split(own["guesses"][: math.ceil(_GUESSES * effort)])
+        for guesses in _split(list(own["guesses"][: math.ceil(_GUESSES * effort)]))
     ]
     results = workers.map("Optimizing the surveys' guesses", _from_guesses, chunks)
     patched = [band for band in bands if _PATCHED_DAYS[0] < band.longest_days <= _PATCHED_DAYS[1]]
@@ -103,7 +103,7 @@ def _fillings(
                 yield design, float(limit)
 
 
-def _from_guesses(chunk: tuple[LowEnergyProblem, Floats]) -> Arrays:
+def _from_guesses(chunk: tuple[LowEnergyProblem, Sequence[Floats]]) -> Arrays:
     goal, problems = replace(chunk[0], shortest_days=0), []
     for guess in chunk[1]:
         with suppress(PropagationError):  # the survey's flight was coarser, and this one fell into a body

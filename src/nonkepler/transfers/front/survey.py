@@ -106,8 +106,8 @@ def _pairs(goal: LowEnergyProblem, out: _Crossings, back: _Crossings, count: int
     found = [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))]
     for circle, weights in enumerate(_WEIGHTS):
         known, wanted = (np.flatnonzero(side.circles == circle) for side in (out, back))
-        tree = KDTree(out.points[known], boxsize=[1e3, 1e3, *math.tau * weights], balanced_tree=False)
-        gaps, rows = tree.query(back.points[wanted], _NEIGHBORS, eps=0.5, distance_upper_bound=_WIDEST_GAP)
+        tree = KDTree(out.points[known], boxsize=np.append([1e3, 1e3], math.tau * weights), balanced_tree=False)
+        gaps, rows = map(np.asarray, tree.query(back.points[wanted], _NEIGHBORS, 0.5, distance_upper_bound=_WIDEST_GAP))
         near = np.isfinite(gaps)
         found.append((known[rows[near]], wanted[np.nonzero(near)[0]], gaps[near]))
     i, j, gaps = map(np.concatenate, zip(*found, strict=True))

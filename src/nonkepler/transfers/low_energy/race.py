@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -150,7 +150,7 @@ def _lighter(model: Model) -> Model:
     if not isinstance(model, EphemerisModel):
         return model
     masses = {name: gm for name, gm in model.gm_km3_s2 if name in ("EARTH", "SUN", "MOON")}
-    light = {"area_to_mass_m2_kg": model.area_to_mass_m2_kg, "reflectivity": model.reflectivity}
+    light: dict[str, Any] = {"area_to_mass_m2_kg": model.area_to_mass_m2_kg, "reflectivity": model.reflectivity}
     return EphemerisModel("EARTH", ["SUN", "MOON"], gm_km3_s2=masses, **light)
 
 

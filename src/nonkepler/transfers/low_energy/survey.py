@@ -135,7 +135,7 @@ def _pairs(
         solar.costs[rows] + _GAP_PRICE * gaps[np.isfinite(gaps)] + lunar.costs[columns] + _LATE_PRICE * late.sum(axis=0)
     )
     order = np.argsort(prices, kind="stable")
-    order = order[(late <= SLACK).all(axis=0)[order]]
+    order = order[late[:, order].max(axis=0) <= SLACK]
     kinds = np.column_stack([leaves / 3 / DAY, outward / 10 / DAY, inward / 12 / DAY, lunar.speeds[columns] / 0.25])
     return _Pairs(rows[order], columns[order], kinds[order])
 
