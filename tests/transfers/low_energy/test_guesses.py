@@ -53,4 +53,4 @@ def test_there_are_none_where_the_route_does_not_apply(change):
 def test_capstone_leaves_by_a_lunar_flyby(pytestconfig):
     """The general survey alone gives 3,208 m/s, with no flyby."""
     mission = tomllib.loads((pytestconfig.rootpath / "examples" / "capstone.toml").read_text(encoding="utf-8"))
-    assert nk.run(mission).summary["delta_v_m_s"] < 3190
+    assert nk.run(mission).summary["delta_v_m_s"] < 3180
