@@ -1,9 +1,10 @@
-from typing import Protocol
+from typing import Protocol, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
+_Frozen = TypeVar("_Frozen")
 
 class Kernel(Protocol):
     @property
@@ -23,21 +24,23 @@ HIT: _HitColumns
 DENSE_START_COLUMN: int
 
 def event_table(events: list[dict[str, float]]) -> _Floats: ...
+def is_state(state: object) -> TypeGuard[_Floats]: ...
+def plain_span(span: object) -> tuple[float, float] | None: ...
+def new_frozen(kind: type[_Frozen], names: tuple[str, ...], values: tuple[object, ...]) -> _Frozen: ...
 def propagate_one(
     kernel: Kernel,
     state: _Floats,
     t0: float,
     t1: float,
+    stm: bool,
     tol: float,
     max_steps: int,
     events: _Floats | None,
     times: _Floats | None,
-    final_state: _Floats,
-    matrix: _Floats | None,
     samples: _Floats | None,
     sample_matrices: _Floats | None,
     dense: bool,
-) -> tuple[float, int, int, int, _Floats | None, _Floats | None]: ...
+) -> tuple[float, _Floats, _Floats | None, int, int, int, _Floats | None, _Floats | None]: ...
 def propagate_many(
     kernel: Kernel,
     states: _Floats,
@@ -54,5 +57,4 @@ def propagate_many(
     samples: _Floats | None,
     cancel: bytearray | None,
 ) -> _Floats | None: ...
-def interpolate(polynomials: _Floats, steps: NDArray[np.intp], times: _Floats) -> _Floats: ...
 def derivative(kernel: Kernel, times: _Floats, states: _Floats) -> _Floats: ...
