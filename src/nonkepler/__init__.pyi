@@ -205,6 +205,8 @@ from .verify.reflight import Reflight as Reflight
 
 __version__: str
 from .targeting.tracks import LissajousTarget as LissajousTarget
+from .transfers.front.solve import EarthMoonFront as EarthMoonFront
+from .transfers.front.solve import earth_moon_front as earth_moon_front
 from .transfers.general.solve import ImpulsiveTransfer as ImpulsiveTransfer
 from .transfers.general.solve import transfer as transfer
 from .transfers.impulsive.ends import BodyOrbit as BodyOrbit

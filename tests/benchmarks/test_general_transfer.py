@@ -1,4 +1,4 @@
-"""The example missions of the kind `transfer`, each from its file to its verified result, and the Earth-Moon front."""
+"""The example missions of the kind `transfer`, each from its file to its verified result."""
 
 import tomllib
 from pathlib import Path
@@ -6,8 +6,6 @@ from pathlib import Path
 import pytest
 
 import nonkepler as nk
-from nonkepler.core.workers import Workers
-from validation.transfers.front import front
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 
@@ -22,8 +20,3 @@ EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 )
 def test_an_example(timed, path):
     timed(lambda: nk.run(path), rounds=1)
-
-
-@pytest.mark.race("The Earth-Moon front to 100 days", budget_s=600)
-def test_the_front(timed):
-    timed(lambda: front(100, 4, 1.0, Workers()), rounds=1)

@@ -158,6 +158,7 @@ def test_results_have_short_texts_and_tables_for_pandas():
 
 
 SEARCHES = [
+    "earth_moon_front",
     "earth_return", "halo_transfer", "low_energy_transfer", "lunar_landing", "lunar_transfer", "midcourse",
     "phasing_loops", "powered_transfer", "return_midcourse", "run", "search_angle", "search_assists",
     "zero_cost_transfers",

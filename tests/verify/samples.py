@@ -103,6 +103,8 @@ MISSIONS = {
     "phasing-loops": {"kind": "phasing-loops", "swingby_after": "2031-03-01", "arrival": "2031-07-19", "phase": 0.47,
                       "max_loops": 1, "step_days": 1, "margin_m_s": 8, "parking": {"altitude_km": 300},
                       "orbit": SUN_EARTH | {"branch": "north", "az_km": 220_000}},
+    "earth-moon-front": {"kind": "earth-moon-front", "max_flight_time_days": 3.2, "effort": 0.2,
+                         "parking": {"altitude_km": 250}, "lunar_orbit": {"altitude_km": 500, "inclination_deg": 180}},
     "low-energy": {"kind": "low-energy", "earliest_departure": "2029-08-01", "candidates": 2, "forces": FEW_BODIES,
                    "parking": {"altitude_km": 250}, "lunar_orbit": {"altitude_km": 500, "inclination_deg": 30}},
     "low-energy to a halo": {"kind": "low-energy", "model": "bicircular", "earliest_departure": "2029-08-01",

@@ -17,10 +17,12 @@ from nonkepler.libration.tori.invariant import Torus
 from nonkepler.libration.tori.poincare import PoincareMap
 from nonkepler.missions.stored import as_solution
 from nonkepler.report.figures import FigureData
+from nonkepler.report.front import front_figure
 from nonkepler.report.interactive import plotly_figure
 from nonkepler.report.libration import family_figures, manifold_figure, orbit_figure
 from nonkepler.report.tori import poincare_figure, torus_family_figures, torus_figure
 from nonkepler.report.trajectory import plain_figure, trajectory_figure
+from nonkepler.transfers.front.solve import EarthMoonFront
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +33,7 @@ _FORMATS = (".png", ".svg", ".pdf", ".html")
 
 
 def plot(
-    subject: "Solution | Result | Family | TorusFamily | Manifold | PoincareMap",
+    subject: "Solution | Result | Family | TorusFamily | Manifold | PoincareMap | EarthMoonFront",
     path: str | os.PathLike[str] | None = None,
     *,
     ax: Any = None,
@@ -42,7 +44,8 @@ def plot(
     Parameters
     ----------
     subject
-        Any solver's answer, a `Result`, a `Family`, a `TorusFamily`, a `Manifold` or a `PoincareMap`.
+        Any solver's answer, a `Result`, a `Family`, a `TorusFamily`, a `Manifold`, a `PoincareMap` or an
+        `EarthMoonFront`.
     path
         A .png, .svg or .pdf file to save the figure in. Nothing is saved without it. An .html file gets the view
         of `plot_3d` instead.
@@ -113,6 +116,10 @@ def plot_3d(subject: "Solution | Result | Family | Manifold", *, frame: str | No
 
 
 def figure_data(subject: object, frame: str | None = None, *, shadows: bool = True) -> FigureData:
+    if isinstance(subject, EarthMoonFront):
+        if frame is not None:
+            raise InputError("frame does not apply to a front; leave it out, or give one of its transfers")
+        return front_figure(subject)
     if isinstance(subject, Family | TorusFamily | Manifold | PoincareMap):
         checks.choice("frame", "rotating" if frame is None else frame, ["rotating"])
         if isinstance(subject, Manifold):

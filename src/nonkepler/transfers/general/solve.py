@@ -25,6 +25,7 @@ from nonkepler.transfers.impulsive.burns import MANEUVER
 from nonkepler.transfers.impulsive.ends import EndLike, LibrationEnd, RequiredFlyby, TransferLimits, as_end
 from nonkepler.transfers.impulsive.request import TransferRequest, state_request
 from nonkepler.transfers.impulsive.search import search
+from nonkepler.transfers.low_energy.guesses import low_energy_guesses
 
 Date = str | float
 _MOST_OTHERS = 9
@@ -165,7 +166,8 @@ def solve_request(
     request: TransferRequest, keys: dict[str, Any], effort: float, seed: int, workers: Workers
 ) -> ImpulsiveTransfer:
     effort = checks.number("effort", effort, above=0.01, at_most=100)
-    found = search(request, effort, checks.whole("seed", seed, at_least=0), workers)
+    seed = checks.whole("seed", seed, at_least=0)
+    found = search(request, effort, seed, workers, offered=low_energy_guesses(request, effort))
     answers = []
     for one in found.optima[: _MOST_OTHERS + 1]:
         own: dict[str, Any] = {field.name: getattr(one, field.name) for field in fields(one)}

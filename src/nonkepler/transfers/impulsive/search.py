@@ -137,10 +137,19 @@ class Findings:
     exhausted: bool
 
 
-def search(request: TransferRequest, effort: float, seed: int, workers: Workers, *, passes: int = _PASSES) -> Findings:
+def search(
+    request: TransferRequest,
+    effort: float,
+    seed: int,
+    workers: Workers,
+    *,
+    passes: int = _PASSES,
+    offered: Sequence[TrajectoryProblem] = (),
+) -> Findings:
+    """`offered` are the guesses of other routes, in the rough model. They have a race of their own."""
     race = Race(request, workers.threads)
     optima: list[TargetedTransfer] = []
-    rough: list[TargetedTransfer] = []
+    rough = race.heats(offered) if offered else []
     carried: list[TargetedTransfer] = []
     for number in range(1, passes + 1):
         # If the cheap guesses have all come to nothing, the next pass looks harder, and for small gaps at any cost.

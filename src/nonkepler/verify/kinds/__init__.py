@@ -7,6 +7,7 @@ from nonkepler.verify.items import Items
 from nonkepler.verify.kinds import (
     earth_return,
     files,
+    front,
     gravity_assist,
     halo,
     lunar,
@@ -29,6 +30,7 @@ def _transfer(flight: Flight) -> Items:
 STATEMENTS: dict[str, Callable[[Flight], Items]] = {
     "check": files.check,
     "connection": orbits.connection,
+    "earth-moon-front": front.earth_moon_front,
     "earth-return": earth_return.earth_return,
     "entry": earth_return.entry,
     "family": orbits.family,
