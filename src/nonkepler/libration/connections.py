@@ -28,6 +28,8 @@ class Connection(PatchPoints, Link[CR3BP, Any]):
 
     Attributes
     ----------
+    times, states : ndarray, shape (n,) and (n, 6)
+        The patch points, in the units of the model.
     departure, arrival
         The two orbits.
     departure_phase, arrival_phase

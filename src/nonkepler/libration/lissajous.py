@@ -32,6 +32,8 @@ class Lissajous(PatchPoints, Solution):
 
     Attributes
     ----------
+    times, states : ndarray, shape (n,) and (n, 6)
+        The patch points, in the units of the model.
     point : str
         The libration point that it is about.
     ay, az : float

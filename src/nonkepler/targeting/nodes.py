@@ -41,6 +41,10 @@ class StateNode(TrajectoryNode):
         The body that the state moves with when `t` changes, and to which the burn's axes refer.
     tied
         Keep a `Free` time at the same fraction of the way between its untied neighbors. A patch point needs this.
+
+    Examples
+    --------
+    >>> node = StateNode("midcourse", Free(0.5), guess=[0.5, 0.4, 0, 0.9, -0.1, 0], burn=Burn())
     """
 
     _: KW_ONLY
@@ -77,6 +81,11 @@ class BodyNode(TrajectoryNode):
         Of the closed orbit, which is otherwise circular. The burn may be anywhere on it.
     inclination_deg, node_deg, periapsis_argument_deg
         Referred to the body's equator. Each is free unless it is given.
+
+    Examples
+    --------
+    >>> perigee = [-0.024, -0.012, 0, 7.5, -7.5, 0]
+    >>> node = BodyNode("departure", 0, "earth", altitude_km=200, guess=perigee, burn=Burn(axes="v"))
     """
 
     body: str
@@ -192,6 +201,11 @@ class EntryNode(TrajectoryNode):
         Negative on a descent.
     latitude_deg, longitude_deg
         Geocentric, and east of Greenwich. A longitude needs the Earth, and a model with dates on J2000 axes.
+
+    Examples
+    --------
+    >>> guess = [6503, 0, 0, -1.3, 10.9, 0]
+    >>> node = EntryNode("entry", Free(4e5), "earth", altitude_km=125, flight_path_angle_deg=-7, guess=guess)
     """
 
     body: str
@@ -251,6 +265,11 @@ class OrbitNode(TrajectoryNode):
     manifold
         Let the state lie off the orbit, along its stable direction. After a coast of two revolutions or so that offset
         is tiny, so the coast is an arc of the stable manifold.
+
+    Examples
+    --------
+    >>> halo = nk.halo(nk.EARTH_MOON, "L2", az_km=15_000)
+    >>> node = OrbitNode("insertion", Free(1.4), halo, phase=Free(0.8))
     """
 
     orbit: LibrationOrbit
@@ -320,6 +339,12 @@ class PlanetNode(TrajectoryNode):
         A body of the loaded kernels, or a function that gives states (n, 6) in the model's frame at epochs (n,).
     max_v_inf_km_s
         The excess speed that costs nothing, as a launcher gives it. The burn supplies the rest.
+
+    Examples
+    --------
+    >>> def mars(t):
+    ...     return nk.body_states("Mars", t, center="Sun")
+    >>> node = PlanetNode("arrival", Free(nk.et("2027-09-01")), mars, max_v_inf_km_s=2)
     """
 
     body: str | Callable[[Floats], Floats]

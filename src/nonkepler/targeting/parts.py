@@ -28,6 +28,10 @@ class Free:
         Where the optimizer starts. One outside the bounds is moved to the nearer bound.
     lower, upper
         The bounds, in the unit of the value.
+
+    Examples
+    --------
+    >>> altitude_km = Free(150, lower=100)
     """
 
     guess: float
@@ -50,6 +54,10 @@ class Burn:
         "v" is a tangential burn, and "vn" at a periapsis a horizontal one.
     weight
         The factor on its size in the delta-v that is minimized.
+
+    Examples
+    --------
+    >>> tangential = Burn(axes="v")
     """
 
     axes: str = "vnb"
@@ -71,6 +79,12 @@ class Coast:
     ----------
     share
         The part of its duration that is flown forward.
+
+    Examples
+    --------
+    >>> start = StateNode("start", 0, guess=[0.8, 0, 0, 0, 0.2, 0], burn=Burn(), fixed=True)
+    >>> end = StateNode("end", Free(1), guess=[0.85, 0.05, 0, 0, 0, 0], burn=Burn(), fixed=True)
+    >>> sequence = [start, Coast(), end]
     """
 
     share: float = 0.5

@@ -39,6 +39,12 @@ class TrajectoryProblem:
     ------
     InputError
         If the nodes are out of order or share a label, or a constraint names no node.
+
+    Examples
+    --------
+    >>> start = StateNode("start", 0, guess=[0.8, 0, 0, 0, 0.2, 0], burn=Burn(), fixed=True)
+    >>> end = StateNode("end", Free(1), guess=[0.85, 0.05, 0, 0, 0, 0], burn=Burn(), fixed=True)
+    >>> problem = TrajectoryProblem(nk.EARTH_MOON, [start, Coast(), end])
     """
 
     model: Model

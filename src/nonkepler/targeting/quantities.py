@@ -151,6 +151,10 @@ class Require(_Measured):
         For "flight_time_days", the node from which the time counts; by default the first.
     name
         What an error calls it; by default the quantity and the node.
+
+    Examples
+    --------
+    >>> limit = Require("flight_time_days", upper=10)
     """
 
     equals: float | None = None
@@ -172,7 +176,19 @@ class Require(_Measured):
 
 @dataclass(frozen=True)
 class Minimize(_Measured):
-    """An objective other than delta-v. `quantity`, `at`, `body` and `since` are as for `Require`."""
+    """An objective other than the delta-v.
+
+    Parameters
+    ----------
+    quantity : str or callable
+        The quantity to make least, as for `Require`.
+    at, body, since : str, optional
+        The node, the body and the earlier node to which it refers, as for `Require`.
+
+    Examples
+    --------
+    >>> quickest = Minimize("flight_time_days")
+    """
 
     @property
     def _bounds(self) -> tuple[float, float]:
