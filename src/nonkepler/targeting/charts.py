@@ -13,7 +13,7 @@ import numpy as np
 
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 from nonkepler.dynamics.model import Model
 
 WIDTH, TIME, COORDINATES, BURN = 10, 0, slice(1, 7), slice(7, 10)
@@ -58,12 +58,6 @@ def sides(model: Model, chart: Chart, rows: Floats, constants: Floats, leaving: 
     values[:, :, 3:] += signs * burns[:, :1].real
     partials[:, :, 3:] += signs[..., None] / _STEP * burns.imag.mT[:, None]
     return values, partials
-
-
-def cross(a: Any, b: Any) -> Any:
-    """NumPy's, without its overhead."""
-    (ax, ay, az), (bx, by, bz) = ((one[..., 0], one[..., 1], one[..., 2]) for one in (a, b))
-    return np.stack([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx], axis=-1)
 
 
 def turning(model: Model, positions: Any) -> Any:

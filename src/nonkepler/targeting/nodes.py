@@ -11,13 +11,13 @@ from nonkepler.core import checks
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S
 from nonkepler.core.errors import InputError
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 from nonkepler.dynamics import chebyshev as tables
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.dynamics.frames import j2000_to_ecliptic
 from nonkepler.dynamics.model import Model
 from nonkepler.targeting import charts
-from nonkepler.targeting.charts import BURN, COORDINATES, Slot, cross, relative
+from nonkepler.targeting.charts import BURN, COORDINATES, Slot, relative
 from nonkepler.targeting.parts import Burn, Free, Role, TrajectoryNode, assign, guessing, require_value, value_of
 from nonkepler.targeting.tracks import LibrationOrbit, OrbitTrack, orbit_track, require_libration_orbit
 

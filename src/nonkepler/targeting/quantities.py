@@ -10,9 +10,9 @@ import numpy as np
 from nonkepler.core import checks
 from nonkepler.core.checks import Floats
 from nonkepler.core.errors import InputError
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 from nonkepler.dynamics.model import Model
-from nonkepler.targeting.charts import cross, relative
+from nonkepler.targeting.charts import relative
 from nonkepler.targeting.parts import require_bounds
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nonkepler.core.checks import Floats
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 from nonkepler.libration.quasi import QuasiOrbit
 from nonkepler.targeting import mesh
-from nonkepler.targeting.charts import cross, local_scales, relative
+from nonkepler.targeting.charts import local_scales, relative
 from nonkepler.targeting.nodes import EntryNode, OrbitNode, PlanetNode, StateNode
 from nonkepler.targeting.parts import Burn, Free, TrajectoryNode, value_of, within
 from nonkepler.targeting.problem import TrajectoryProblem

@@ -14,7 +14,6 @@ from nonkepler.dynamics.events import Apsis, Event
 from nonkepler.dynamics.geometry import BodyFrame
 from nonkepler.dynamics.model import Model
 from nonkepler.libration.manifolds import displaced
-from nonkepler.targeting.charts import cross
 from nonkepler.targeting.orbit_target import OrbitTarget
 from nonkepler.targeting.parking import ParkingOrbit
 from nonkepler.targeting.quantities import NodeStates

@@ -9,10 +9,9 @@ import numpy as np
 
 from nonkepler.core.checks import Floats, read_only
 from nonkepler.core.errors import ConvergenceError
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 from nonkepler.solvers.least_squares import least_squares
 from nonkepler.targeting import mesh
-from nonkepler.targeting.charts import cross
 from nonkepler.targeting.nodes import BodyNode
 from nonkepler.targeting.orbit_target import OrbitTarget, TargetNode
 from nonkepler.targeting.parts import Burn

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from nonkepler.core.checks import Floats
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 from nonkepler.dynamics.frames import ecliptic_to_j2000
 from nonkepler.targeting import charts
 from nonkepler.targeting.charts import Slot, local_scales
@@ -190,7 +190,7 @@ class _AtBody(Anchor):
         if not isinstance(part, BodyOrbit):
             return np.stack([own, own + burn @ np.eye(3, 6, 3)], axis=1)
         r, v = charts.relative(model, part.body, t, own)
-        (out, distance), along, normal = unit(r), unit(v)[0], unit(charts.cross(r, v))[0]
+        (out, distance), along, normal = unit(r), unit(v)[0], unit(cross(r, v))[0]
         turns = self._rigid and self.burn is not None and self.burn.axes != "v"
         yaw, pitch = np.pi * wide[:, :1] ** 5 * turns, wide[:, 1:2] ** 5 * turns
         heading = unit(np.cos(yaw) * along + np.sin(yaw) * normal + pitch * out)[0]

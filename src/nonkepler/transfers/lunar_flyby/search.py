@@ -11,14 +11,14 @@ import numpy as np
 from nonkepler.core.checks import Floats
 from nonkepler.core.constants import DAY_S
 from nonkepler.core.errors import ConvergenceError
-from nonkepler.core.vectors import unit
+from nonkepler.core.vectors import cross, unit
 from nonkepler.core.workers import ONE_THREAD, Workers
 from nonkepler.dynamics.cr3bp import CR3BP
 from nonkepler.dynamics.events import Distance
 from nonkepler.dynamics.geometry import BodyFrame
 from nonkepler.libration.orbit import PeriodicOrbit
 from nonkepler.solvers.least_squares import Indices
-from nonkepler.targeting.charts import cross, relative
+from nonkepler.targeting.charts import relative
 from nonkepler.targeting.nodes import BodyNode, OrbitNode
 from nonkepler.targeting.parking import ParkingOrbit
 from nonkepler.targeting.parts import Burn, Coast, Free, TrajectoryNode, value_of
