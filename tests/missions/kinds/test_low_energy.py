@@ -6,6 +6,7 @@ from nonkepler.core.bodies import body_states
 from nonkepler.core.constants import GM_KM3_S2
 from nonkepler.core.poles import lunar_pole
 from nonkepler.papers import cases
+from nonkepler.targeting.tracks import orbit_track
 from tests.cr3bp import close
 
 TO_THE_MOON = {
@@ -51,8 +52,15 @@ def test_to_a_halo_in_the_bicircular_model(tmp_path):
     assert result.summary["arrival_m_s"] < 20
     orbit = result.trajectory.arcs[1]
     close(np.ptp(orbit.times) * result.model["time_s"] / 86_400, result.summary["period_days"], 1e-9)
-    # This halo is nearly resonant with the Sun, whose phase at the arrival changes its height by a fifth.
-    close(orbit.states[:, 2].min() * 384_400, -25_000, 5000)
+    # The Sun's phase changes a revolution's height by up to a fifth, so it is the mean over phases that is the halo's.
+    halo, heights_km = nk.halo(nk.EARTH_MOON, "L2", branch="south", az_km=25_000), []
+    phase = np.linalg.norm(halo.at(np.arange(200) / 200) - orbit.states[0], axis=1).argmin() / 200
+    for turn in np.arange(4) * np.pi / 4:
+        track = orbit_track(nk.Bicircular(sun_phase=result.model["sun_phase"] + turn), halo)
+        path = track.near(orbit.times[0], np.array([phase, 0]), riding=True).counterpart
+        heights_km.append(path.at(orbit.times)[:, 2].min() * 384_400)
+    close(orbit.states[:, 2].min() * 384_400, heights_km[0], 1000)
+    close(np.mean(heights_km), -25_000, 2500)
     assert np.abs(orbit.states[:, 0] - nk.EARTH_MOON.libration_point("L2")[0]).max() < 0.08
 
 

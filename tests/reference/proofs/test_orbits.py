@@ -181,6 +181,8 @@ def test_the_catalog_is_broad_and_every_orbit_closes_in_our_kernels():
 
 def test_the_catalog_closes_in_heyokas_quadruple_precision():
     hy = pytest.importorskip("heyoka")
+    if not hasattr(hy, "real128"):
+        pytest.skip("this build of heyoka has no quadruple precision")
     options = {"fp_type": hy.real128, "compact_mode": True}
     stepper = hy.taylor_adaptive(heyoka_equations(hy.par[0]), np.ones(6, dtype=hy.real128), **options)
     for entry in ENTRIES.values():
