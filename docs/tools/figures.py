@@ -10,6 +10,9 @@ A figure names its source in a comment that follows it, which readers do not see
     645<!--lunar-flyby amplitudes.csv 1 saving_m_s-->    a table's row, counted from 1, and its column
     373,879<!--transfer-t2 "The most that T2"-->         the comparison whose name starts with these words
     0.1652<!--rendezvous-optimal delta_v_m_s / 7905.37-->    any of these, divided to change its unit
+
+The manual's figures are those of the AVX2 kernels. Other kernels round differently, and a few searches then end at
+another optimum, so with their results a changed figure is listed but is no failure.
 """
 
 import argparse
@@ -75,14 +78,15 @@ def main():
     parser.add_argument("results", type=Path, help="a folder that `nonkepler reproduce` wrote")
     parser.add_argument("--write", action="store_true", help="replace the figures that have changed")
     options = parser.parse_args()
-    failed = False
+    documents = [json.loads(path.read_bytes()) for path in options.results.glob("*/result.json")]
+    failed, binding = False, all(one["provenance"]["instruction_set"] == "avx2" for one in documents)
     for page in list_pages():
         text, changed, broken = update_figures(page.read_text(encoding="utf-8"), options.results)
         for line in changed + broken:
             print(f"{page.relative_to(ROOT)}: {line}")
         if changed and options.write:
             page.write_text(text, encoding="utf-8")
-        failed |= bool(broken or (changed and not options.write))
+        failed |= bool(broken or (changed and binding and not options.write))
     return int(failed)
 
 
