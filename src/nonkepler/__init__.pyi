@@ -149,6 +149,7 @@ from .targeting.dispersions.station_keeping import StationKeeping as StationKeep
 from .targeting.dispersions.station_keeping import station_keeping as station_keeping
 from .targeting.dispersions.transfer import TransferDispersions as TransferDispersions
 from .targeting.parking import ParkingOrbit as ParkingOrbit
+from .targeting.primer import PrimerVector as PrimerVector
 from .transfers.earth_return.midcourse import ReturnDispersions as ReturnDispersions
 from .transfers.earth_return.midcourse import return_midcourse as return_midcourse
 from .transfers.earth_return.solve import EarthReturn as EarthReturn

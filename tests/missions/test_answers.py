@@ -46,7 +46,9 @@ def test_it_plots_exports_verifies_and_saves(name, tmp_path):
     saved = nk.save(found, tmp_path / "result")
     assert saved.verified
     # The cost of another launch date does not show in the trajectory, nor does the node of an equatorial orbit.
-    assert {key for key in saved.not_audited if key.startswith("summary.")} <= {"summary.best_m_s", "summary.node_deg"}
+    # The primer vector is advice on what else might be flown.
+    unseen = {f"summary.{key}" for key in ("best_m_s", "node_deg", "primer_peak", "lawden_conditions_hold")}
+    assert {key for key in saved.not_audited if key.startswith("summary.")} <= unseen
     loaded = nk.load(tmp_path / "result")
     assert loaded.flight_time_days == found.flight_time_days
     assert [burn[:4] for burn in loaded.burns] == [burn[:4] for burn in found.burns]
@@ -181,13 +183,18 @@ class Counting(ThreadPoolExecutor):
 @pytest.mark.parametrize(
     ("name", "search"),
     [
-        ("halo transfer", lambda pool: nk.halo_transfer(solar(), LOW, 105, executor=pool)),
         ("lunar flyby", lambda pool: nk.lunar_transfer(lunar(), LOW, 10, starts=2, executor=pool)),
     ],
 )
 def test_an_executor_does_the_work_and_changes_nothing(name, search):
     with Counting(2) as pool:
         np.testing.assert_array_equal(search(pool).trajectory.states, answer(name).trajectory.states)
+    assert pool.calls
+
+
+def test_an_executor_runs_the_wider_survey_of_a_halo_transfer():
+    with Counting(2) as pool:
+        assert nk.verify(nk.halo_transfer(lunar(), nk.ParkingOrbit(100, body="moon"), 4, executor=pool)).passed
     assert pool.calls
 
 

@@ -8,7 +8,6 @@ from .parts import Burn as Burn
 from .parts import Coast as Coast
 from .parts import Free as Free
 from .parts import TrajectoryNode as TrajectoryNode
-from .primer import PrimerVector as PrimerVector
 from .problem import TrajectoryProblem as TrajectoryProblem
 from .quantities import Minimize as Minimize
 from .quantities import NodeStates as NodeStates

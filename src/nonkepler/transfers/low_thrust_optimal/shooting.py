@@ -60,7 +60,7 @@ def _lapack() -> Any:
     return lapack
 
 
-class Linearization(NamedTuple):
+class ShootingJacobian(NamedTuple):
     """`motion` holds the rates at both ends of each segment. The last four are empty if the parameters are held."""
 
     extremal: Extremal
@@ -90,7 +90,7 @@ class Shooter:
     problem: ThrustProblem
     free: slice | None = None
 
-    def linearize(self, guess: Extremal, law: Law, tol: float) -> Linearization | None:
+    def linearize(self, guess: Extremal, law: Law, tol: float) -> ShootingJacobian | None:
         """None if a segment cannot be flown."""
         first = second = multipliers = gradient = _NONE
         if self.free:
@@ -109,7 +109,7 @@ class Shooter:
             multipliers = np.concatenate([nodes[0, 7:13], -ends[-1, 7:13], by_clocks, [law.time_weight]])
             gradient = first @ multipliers
         flown = Extremal(nodes, guess.parameters, boundary, float(ends[-1, 6]), cost)
-        return Linearization(flown, ends, matrices, motion, defects, first, second, multipliers, gradient)
+        return ShootingJacobian(flown, ends, matrices, motion, defects, first, second, multipliers, gradient)
 
     def solve(
         self,
@@ -152,7 +152,7 @@ class _Newton:
         self.proximal = proximal
         self.gain = 1 / (10 * (1 + guess.costate_size))  # from a gradient to a change of parameters
 
-    def residuals(self, at: Linearization) -> tuple[Floats, Floats, Floats]:
+    def residuals(self, at: ShootingJacobian) -> tuple[Floats, Floats, Floats]:
         """Of the nodes and of the parameters, and the Jacobian of the projection on the parameters' limits."""
         defects, now = at.defects, at.extremal
         if self.proximal:
@@ -166,7 +166,7 @@ class _Newton:
         projection[held] = projection[:, held] = 0
         return defects, (now.parameters - nearest) * ~held, projection
 
-    def factor(self, at: Linearization) -> None:
+    def factor(self, at: ShootingJacobian) -> None:
         count = len(at.ends)
         band = np.empty((2 * _LOWER + _UPPER + 1, 14 * count), order="F")
         system.fill_band(at.matrices, self.proximal, self.reach, band)
