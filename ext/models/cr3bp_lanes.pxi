@@ -41,7 +41,8 @@ cdef inline void lanes_pair(LaneSeries* w, Py_ssize_t k) noexcept nogil:
     cdef int i, n
 
     for i in range(3):
-        sums[0][i], sums[1][i] = low[i] * low[i] * 0.5, low[i] * high[3 + i]
+        sums[0][i] = low[i] * low[i] * 0.5
+        sums[1][i] = low[i] * high[3 + i]
     for _term in range(rolled(k // 2 - 1)):
         low, high = low - 3, high + 3
         for i in range(3):

@@ -119,7 +119,8 @@ cdef inline void single_pair(QuadSeries* w, int k) noexcept nogil:
     cdef quad pulls[2]
     cdef quad gravity[2]
     cdef int middle = k // 2, j, n
-    squares[0], squares[1] = (w.offset[middle] * 0.5) * w.offset[middle], w.offset[middle] * w.offset[middle + 1]
+    squares[0] = (w.offset[middle] * 0.5) * w.offset[middle]
+    squares[1] = w.offset[middle] * w.offset[middle + 1]
     for j in range(middle - 1, -1, -1):
         for n in range(2):
             squares[n] += w.offset[j] * w.offset[k + n - j]
@@ -149,7 +150,8 @@ cdef void single_gradient(QuadSeries* w, int order) noexcept nogil:
     for k in range(rolled(order)):
         turned[k] = pick(w.offset[k], 2, 3, 3, 3)
         fifth = w.pull[k] * (w.reciprocal * 3.0)
-        scaled = diagonal = mixed = make_quad(0, 0, 0, 0)
+        scaled = make_quad(0, 0, 0, 0)
+        diagonal = mixed = scaled
         term, offset, ratio, turn = terms, &w.offset[k], &w.ratio[k], &turned[k]
         for _term in range(rolled(k)):
             fifth += term.fifth * ratio[0]
@@ -181,7 +183,8 @@ cdef void expand_single(Series* s, QuadSeries* w, double mu) noexcept nogil:
     cdef double scale, h
     cdef int order = s.order
     # The carry restores the digits that x loses beside a body.
-    w.start = w.offset[0] = make_quad(x[0] + mu + s.carry[0], x[0] - 1 + mu + s.carry[0], x[1], x[2])
+    w.offset[0] = make_quad(x[0] + mu + s.carry[0], x[0] - 1 + mu + s.carry[0], x[1], x[2])
+    w.start = w.offset[0]
     w.offset[1] = make_quad(x[3], x[3], x[4], x[5])
     w.squared[0] = by_body(w.offset[0] * w.offset[0])
     w.reciprocal = make_quad(1, 1, 1, 1) / w.squared[0]

@@ -54,7 +54,8 @@ cdef inline void next_pulls(Group* g, Py_ssize_t k, lanes* gravity, lanes* squar
     cdef Py_ssize_t _term
     cdef int i, n
     for i in range(3):
-        sums[0][i], sums[1][i] = (low.offset[i] * 0.5) * low.offset[i], low.offset[i] * low[1].offset[i]
+        sums[0][i] = (low.offset[i] * 0.5) * low.offset[i]
+        sums[1][i] = low.offset[i] * low[1].offset[i]
     for _term in range(rolled(k // 2)):
         low, high = low - 1, high + 1
         for i in range(3):
@@ -80,7 +81,8 @@ cdef inline void next_pulls(Group* g, Py_ssize_t k, lanes* gravity, lanes* squar
         plain[n] += terms[0].pull * low[n].ratio
         if n:
             newest = low.pull * terms[1].ratio
-            plain[1], weighted[1] = plain[1] + newest, weighted[1] + newest * <double>k
+            plain[1] = plain[1] + newest
+            weighted[1] = weighted[1] + newest * <double>k
         low[n].pull = plain[n] * 1.5 - weighted[n] * FACTORS[k + n].half_over
         for i in range(3):
             sums[n][i] += terms[0].pull * low[n].offset[i]
@@ -113,16 +115,22 @@ cdef inline void add_gradient(Group* g, int order, lanes* gradient) noexcept nog
     cdef int i
     for k in range(rolled(order)):
         term, other = series, g.terms + k
-        fifth, x, y = other.pull * g.reciprocal * 3.0, splat(0), splat(0)
+        fifth = other.pull * g.reciprocal * 3.0
+        x = splat(0)
+        y = splat(0)
         for i in range(5):
-            sums[i] = gradient[5 * k + i] - other.pull if i < 2 else gradient[5 * k + i]
+            sums[i] = gradient[5 * k + i]
+            if i < 2:
+                sums[i] -= other.pull
         for _term in range(rolled(k)):
             fifth += term.fifth * other.ratio
             x += term.fifth * other.offset[0]
             y += term.fifth * other.offset[1]
             add_products(sums, term, other)
             term, other = term + 1, other - 1
-        term.fifth, term.x, term.y = fifth, x + fifth * other.offset[0], y + fifth * other.offset[1]
+        term.fifth = fifth
+        term.x = x + fifth * other.offset[0]
+        term.y = y + fifth * other.offset[1]
         add_products(sums, term, other)
         for i in range(5):
             gradient[5 * k + i] = sums[i]

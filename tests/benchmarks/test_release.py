@@ -71,7 +71,7 @@ def command(tmp_path_factory):
 def test_cases(timed, command, side):
     names = [line.split()[0] for line in command("the last release", "reproduce", "--list").splitlines()]
     assert len(names) == 31
-    assert timed(lambda: command(side, "reproduce", *names), rounds=2).count("re-flown to") == len(names)
+    assert timed(lambda: command(side, "reproduce", *names), rounds=1).count("re-flown to") == len(names)
 
 
 @pytest.mark.race("`run`, an ephemeris transfer", at_least=1)

@@ -83,6 +83,14 @@ def test_events_measure_from_each_body(simd, body):
     close(np.linalg.norm(relative(Distance(body, radius))[0]), radius, 1e-11)
 
 
+def test_a_grazing_pass_is_told_from_a_near_miss(simd):
+    apsis = MODEL.propagate(STATES[0], (0, 2), events=Apsis("moon", direction=1)).final_state
+    least = np.linalg.norm(apsis[:3] - [1 - EARTH_MOON.mu, 0, 0])
+    for factor, crossings in ((1 + 1e-7, 2), (1 - 1e-7, 0)):
+        event = Distance("moon", least * factor, count=None)
+        assert len(MODEL.propagate(STATES[0], (0, 1.2), events=event).hits.times) == crossings
+
+
 def test_batches_name_each_outcome_and_match_single_flights():
     falling = np.array([1 - EARTH_MOON.mu + 0.01, 0, 0, -0.5, 0, 0])
     batch = MODEL.propagate_many([STATES[1], falling, np.full(6, np.nan)], (0, 2), surfaces=True)
