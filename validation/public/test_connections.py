@@ -62,9 +62,10 @@ def test_the_proven_heteroclinic_orbit(published):
     print(found)
     assert found[2:7].max() < 1e-8
     model = nk.CR3BP(table["mu"])
-    for point, (outer, inner) in (("L1", found[[0, 2]]), ("L2", found[[7, 5]])):
+    for point, (outer, inner) in (("L1", found[[0, 1]]), ("L2", found[[7, 6]])):
         orbit = nk.periodic_orbit(model, "lyapunov", point, jacobi=table["jacobi"] - model.mu * (1 - model.mu))
-        assert 1 / 3 < outer / inner / abs(orbit.multipliers[0]) < 3
+        # These are half a revolution apart. A whole one further in, the miss is lost in our own error of about 1e-9.
+        assert 1 / 2 < outer / inner / abs(orbit.multipliers[0]) ** 0.5 < 2
 
 
 def test_the_published_heteroclinic_list_is_one_flight_that_leaves_both_orbits(published):

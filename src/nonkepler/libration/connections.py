@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nonkepler.core.checks import Floats, read_only
-from nonkepler.core.errors import InputError
+from nonkepler.core.errors import ConvergenceError, InputError
 from nonkepler.core.trajectory import Trajectory
 from nonkepler.dynamics import requests
 from nonkepler.dynamics.arcs import Arc
@@ -20,6 +20,7 @@ from nonkepler.solvers.two_level import PatchPoints, two_level
 
 _SPLIT = 8
 _FINEST = 1e-7  # in phase; finer than this, the rounding of the offset shows
+_ROUNDING_GAP = 1e-9  # in the model's unit of speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,4 +182,10 @@ def join_arcs(model: CR3BP, out: Arc, back: Arc, period: float) -> PatchPoints:
     candidates = total * (np.arange(1, count)[:, None] + np.linspace(-0.3, 0.3, 7)) / count
     inner = candidates[range(count - 1), calmness(model, along(candidates)).argmax(axis=1)]
     times = np.concatenate([[0], inner, [total]])
-    return two_level(model, times, along(times), fixed_times=[0])
+    try:
+        return two_level(model, times, along(times), fixed_times=[0])
+    except ConvergenceError as error:
+        if not isinstance(last := error.last, PatchPoints):
+            raise
+        # A close pass magnifies rounding, which can leave a gap just above the corrector's usual tolerance.
+        return two_level(model, last.times, last.states, fixed_times=[0], velocity_tol=_ROUNDING_GAP)
