@@ -55,7 +55,9 @@ class PrimerVector:
         return self.peak <= 1 + _TOLERANCE
 
 
-def primer_vector(model: Model, times: Floats, states: Floats, matches: Floats, costates: Floats) -> PrimerVector:
+def primer_from_costates(
+    model: Model, times: Floats, states: Floats, matches: Floats, costates: Floats
+) -> PrimerVector:
     """From the nodes' times and states, and the costate at the time where each leg is matched."""
     parts = []
     for leg in range(len(times) - 1):

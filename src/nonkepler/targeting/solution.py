@@ -20,11 +20,12 @@ from nonkepler.targeting import transcription
 from nonkepler.targeting.batch import FINE, ROUGH, ProblemBatch
 from nonkepler.targeting.charts import TIME
 from nonkepler.targeting.nodes import OrbitNode
-from nonkepler.targeting.primer import PrimerVector, primer_vector
+from nonkepler.targeting.primer import PrimerVector, primer_from_costates
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.quantities import NodeStates, Quantity, Require
 
 TOLERANCE = 3e-7  # of the cost, in the local speed
+ROUGH_TOLERANCE = 100 * TOLERANCE  # for the heats of a search, whose winners are solved again
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -116,7 +117,7 @@ class TargetedTransfer(Solution):
     def primer(self) -> PrimerVector:
         """Lawden's primer vector, from the departure to the arrival."""
         legs = self._arrival
-        return primer_vector(self.model, self.times[: legs + 1], self.states, self._matches, self._costates)
+        return primer_from_costates(self.model, self.times[: legs + 1], self.states, self._matches, self._costates)
 
     def value(self, quantity: str | Quantity, at: str | None = None, *, body: str | None = None) -> float:
         """A quantity at a node. The three arguments are as for `Require`."""

@@ -29,10 +29,9 @@ from nonkepler.targeting.tracks import LissajousTarget, OrbitTrack, orbit_track
 from nonkepler.transfers.impulsive import limits
 from nonkepler.transfers.impulsive.anchors import ARRIVAL, DEPARTURE, WOUND_ON, anchors_of
 from nonkepler.transfers.impulsive.burns import MANEUVER
-from nonkepler.transfers.impulsive.ends import LibrationEnd
+from nonkepler.transfers.impulsive.ends import LEAST_MULTIPLIER, LibrationEnd
 from nonkepler.transfers.impulsive.request import TransferRequest
 
-_LEAST_MULTIPLIER = 10.0
 _OFFSET, _LARGEST_OFFSET = 1e-3, 0.1  # of a connection's ends, and of a guess's, in radii of the Hill sphere
 _LINKS, _GRID, _MOST_DATES = 8, 32, 3
 _MOST_PERIODS = 3  # on each manifold; later crossings are countless, and too sensitive to be of use
@@ -44,7 +43,7 @@ def connection_guesses(request: TransferRequest, effort: float) -> list[Trajecto
     if len(ends) < 2 or request.flybys or (ends[1].insertion == "manifold" and ends[1].phase is not None):
         return []
     tracks = [orbit_track(request.model, end.orbit) for end in ends]
-    if any(track.multiplier.imag or track.multiplier.real < _LEAST_MULTIPLIER for track in tracks):
+    if any(track.multiplier.imag or track.multiplier.real < LEAST_MULTIPLIER for track in tracks):
         return []
     if request.duration[1] < tracks[0].period / 2 + tracks[1].period / 2 * (ends[1].insertion == "orbit"):
         return []

@@ -18,7 +18,7 @@ from nonkepler.libration.tori.invariant import Torus
 from nonkepler.targeting.parking import ParkingOrbit
 from nonkepler.targeting.tracks import LibrationOrbit, LissajousTarget, require_libration_orbit
 
-_LEAST_MULTIPLIER = 10.0
+LEAST_MULTIPLIER = 10.0
 
 
 class _Stated:
@@ -114,9 +114,9 @@ class LibrationEnd(_Stated):
         object.__setattr__(self, "insertion", checks.choice("insertion", self.insertion, ("orbit", "manifold")))
         if self.insertion == "manifold" and not isinstance(self.orbit, LissajousTarget):
             largest = self.orbit.multipliers[0]
-            if largest.imag or largest.real < _LEAST_MULTIPLIER:
+            if largest.imag or largest.real < LEAST_MULTIPLIER:
                 raise InputError(
-                    f'insertion = "manifold" needs an orbit with a real multiplier above {_LEAST_MULTIPLIER:g}, and '
+                    f'insertion = "manifold" needs an orbit with a real multiplier above {LEAST_MULTIPLIER:g}, and '
                     f'the largest of this one is {np.real_if_close(largest):.3g}; give "orbit"'
                 )
 

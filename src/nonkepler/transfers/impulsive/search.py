@@ -22,7 +22,7 @@ from nonkepler.targeting.nodes import StateNode
 from nonkepler.targeting.parts import Burn, Free, TrajectoryNode, within
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.quantities import Require
-from nonkepler.targeting.solution import TOLERANCE, TargetedTransfer, distinct, optimize, settle
+from nonkepler.targeting.solution import ROUGH_TOLERANCE, TOLERANCE, TargetedTransfer, distinct, optimize, settle
 from nonkepler.transfers.impulsive import burns, limits
 from nonkepler.transfers.impulsive.anchors import ARRIVAL, WOUND_ON, Anchor, anchors_of, places
 from nonkepler.transfers.impulsive.connections import connection_guesses
@@ -35,7 +35,6 @@ _SAMPLES, _GUESSES = 7000, 44  # of a pass with one cell
 _BAND, _MOST_WINDOWS = 2.5, 8
 _HEATS = ((4, 24), (10, 10), (25, 6))  # iterations, and how many go on
 _FINAL_ITERATIONS, _MENDINGS = 90, 6
-_ROUGH = 100 * TOLERANCE
 _PASSES, _MOST_NODES = 5, 40
 _WORTH_KEEPING = 2
 _SAME = 3e-3  # of the local speed: a gain that is not worth another pass
@@ -52,9 +51,11 @@ class Race:
     _progress: tuple[int, float] = field(default=(-1, 0.0))
 
     def run(
-        self, problems: Sequence[TrajectoryProblem], iterations: int, tol: float = _ROUGH
+        self, problems: Sequence[TrajectoryProblem], iterations: int, tol: float = ROUGH_TOLERANCE
     ) -> list[TargetedTransfer]:
-        return self._feasible(optimize(problems, iterations, tol, rough=tol == _ROUGH, threads=self.threads), 0)
+        return self._feasible(
+            optimize(problems, iterations, tol, rough=tol == ROUGH_TOLERANCE, threads=self.threads), 0
+        )
 
     def _feasible(self, attempts: Sequence[TargetedTransfer], stage: int) -> list[TargetedTransfer]:
         for one in attempts:
@@ -63,15 +64,15 @@ class Race:
         return distinct(attempts)
 
     def refined(
-        self, found: Sequence[TargetedTransfer], iterations: int, request: TransferRequest, tol: float = _ROUGH
+        self, found: Sequence[TargetedTransfer], iterations: int, request: TransferRequest, tol: float = ROUGH_TOLERANCE
     ) -> list[TargetedTransfer]:
         """Optimized further on a new mesh. One for which that fails stays as it was."""
         problems = [_tried(burns.without_vanished, request, one) or one.problem for one in found]
-        again = optimize(problems, iterations, tol, rough=tol == _ROUGH, threads=self.threads)
+        again = optimize(problems, iterations, tol, rough=tol == ROUGH_TOLERANCE, threads=self.threads)
         return distinct([old if new.failure else new for old, new in zip(found, again, strict=True)])
 
     def within_limits(
-        self, found: Sequence[TargetedTransfer], request: TransferRequest, iterations: int, tol: float = _ROUGH
+        self, found: Sequence[TargetedTransfer], request: TransferRequest, iterations: int, tol: float = ROUGH_TOLERANCE
     ) -> list[TargetedTransfer]:
         kept = []
         for attempt in range(_MENDINGS + 1):

@@ -15,7 +15,7 @@ from nonkepler.targeting.parking import ParkingOrbit
 from nonkepler.targeting.parts import Free, within
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.quantities import NodeStates, Require
-from nonkepler.targeting.solution import TOLERANCE, optimize
+from nonkepler.targeting.solution import ROUGH_TOLERANCE, optimize
 from nonkepler.transfers.impulsive import limits
 from nonkepler.transfers.impulsive.anchors import anchors_of
 from nonkepler.transfers.impulsive.ends import BodyOrbit, LibrationEnd
@@ -28,7 +28,7 @@ from nonkepler.transfers.low_energy.survey import PatchSurvey
 
 _LEAST_DAYS = 70.0
 _GUESSES, _EASE_DAYS = 10, 3.0
-_ITERATIONS, _ROUGH = 2, 100 * TOLERANCE
+_ITERATIONS = 2
 
 
 def low_energy_guesses(request: TransferRequest, effort: float = 1.0) -> list[TrajectoryProblem]:
@@ -45,7 +45,7 @@ def low_energy_guesses(request: TransferRequest, effort: float = 1.0) -> list[Tr
     entrants = LowEnergyRace(eased).carried([stages.in_bicircular(patch, eased) for patch in patches], request.model)
     found = [one.now for one in entrants]
     for ease_days in (_EASE_DAYS / 2, 0):
-        found = optimize([_timed(request, one.problem, ease_days) for one in found], _ITERATIONS, _ROUGH)
+        found = optimize([_timed(request, one.problem, ease_days) for one in found], _ITERATIONS, ROUGH_TOLERANCE)
         found = [one for one in found if not one.failure]
     return [_restated(request, one.problem) for one in found]
 

@@ -15,11 +15,10 @@ from nonkepler.targeting.nodes import OrbitNode
 from nonkepler.targeting.parking import ParkingOrbit
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.quantities import Require
-from nonkepler.targeting.solution import TOLERANCE, TargetedTransfer, distinct, optimize, settle
+from nonkepler.targeting.solution import ROUGH_TOLERANCE, TargetedTransfer, distinct, optimize, settle
 from nonkepler.transfers.low_energy import stages
 from nonkepler.transfers.low_energy.stages import LowEnergyProblem
 
-_ROUGH = 100 * TOLERANCE
 _BICIRCULAR_ITERATIONS, _HEATS, _FINAL_ITERATIONS = 3, (5, 12), 30
 _INCLINATION_STEPS, _SPARE_M_S = 3, 15.0
 _SEMIFINALISTS, _FINISHED, _DOUBT_M_S = 4, 2, 2.0
@@ -75,7 +74,7 @@ class LowEnergyRace:
 
     def _refined(self, entrants: Sequence[Entrant], iterations: int) -> list[Entrant]:
         """Optimized further on a new mesh. One for which that fails stays as it was."""
-        again = optimize([self._remeshed(one.now) for one in entrants], iterations, _ROUGH)
+        again = optimize([self._remeshed(one.now) for one in entrants], iterations, ROUGH_TOLERANCE)
         return _ranked(
             [old if new.failure else old._replace(now=new) for old, new in zip(entrants, again, strict=True)]
         )
@@ -133,9 +132,9 @@ def _corrected(
         held.append(replace(problem, constraints=[*problem.constraints, *limits]))
     found = [
         replace(one, problem=replace(one.problem, constraints=problem.constraints))
-        for problem, one in zip(problems, optimize(held, iterations, _ROUGH), strict=True)
+        for problem, one in zip(problems, optimize(held, iterations, ROUGH_TOLERANCE), strict=True)
     ]
-    again = iter(optimize([one.problem for one in found if one.failure], iterations, _ROUGH))
+    again = iter(optimize([one.problem for one in found if one.failure], iterations, ROUGH_TOLERANCE))
     return [next(again) if one.failure else one for one in found]
 
 
