@@ -23,7 +23,7 @@ Steps = Generator[Floats, tuple[Floats, Floats], _T]
 FEASIBLE = 1e-6
 _DIFFERENCE = 1e-5
 _FIRST_RADIUS, _LARGEST_RADIUS, _LEAST_RADIUS = 0.5, 20.0, 1e-5
-_CORRECTIONS, _CLOSING_TRIALS, _PATIENCE = 6, 45, 6
+_CORRECTIONS, _CLOSING_TRIALS, _REPAIRS, _PATIENCE = 6, 45, 4, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,8 +118,12 @@ def _closed(form: _Equalities, point: _Trial, tol: float, trials: int, hold_boun
             break
         x, expected = form.newton(point, caution, hold_bounds)
         trial = yield from form.at(x)
-        if FEASIBLE < point.miss < trial.miss < np.inf:
-            # In a curved valley, a second step from the trial often repairs what the first overshot.
+        before = np.inf
+        # In a curved valley, further steps from the trial often repair what the first overshot.
+        for _ in range(_REPAIRS):
+            if not FEASIBLE < point.miss < trial.miss < 0.5 * before:
+                break
+            before = trial.miss
             trial = yield from form.at(form.newton(trial, caution, hold_bounds)[0])
         if trial.miss < point.miss:
             caution *= 0.15 if point.miss - trial.miss > 0.5 * (point.miss - expected) else 1.0
