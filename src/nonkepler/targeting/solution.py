@@ -206,6 +206,14 @@ def optimize(
     return [_attempt(*own) for own in zip(batch.owners, runs, rows, states, strict=True)]
 
 
+def restarted(
+    attempts: Sequence[TargetedTransfer], iterations: int, tol: float = TOLERANCE, **options: Any
+) -> list[TargetedTransfer]:
+    """With each that failed optimized again from its last iterate. New scales often free a corrector that stalled."""
+    again = iter(optimize([one.problem for one in attempts if one.failure], iterations, tol, **options))
+    return [next(again) if one.failure else one for one in attempts]
+
+
 def _attempt(owner: transcription.Transcription, run: Any, rows: Floats, states: Floats) -> TargetedTransfer:
     scales, objective = owner.gap_scales, owner.problem.objective
     ordered = (np.diff(rows[:, TIME]) > 0).all()
@@ -244,9 +252,9 @@ def settle(
                 waiting[number] = one.problem._with([_aimed(node, one.model, riding) for node in one.problem.nodes])
             except ConvergenceError as error:
                 found[number] = replace(one, failure=str(error), _cost=np.inf, _miss=1e9)
-        again = optimize(
-            list(waiting.values()), iterations, TOLERANCE * (1 if riding else 30), rough=not riding, threads=threads
-        )
+        tol = TOLERANCE * (1 if riding else 30)
+        options: dict[str, Any] = {"rough": not riding, "threads": threads}
+        again = restarted(optimize(list(waiting.values()), iterations, tol, **options), iterations, tol, **options)
         for number, one in zip(waiting, again, strict=True):
             found[number] = one
     return found
@@ -262,14 +270,22 @@ def _aimed(node: Any, model: Model, riding: bool) -> Any:
     return replace(node, _track=node._on(model).near(node.time, node._phases, riding=riding))
 
 
-def distinct(attempts: Sequence[TargetedTransfer], resolution: float = 1.0) -> list[TargetedTransfer]:
-    """The feasible ones, the best first, without those whose burns match a better one's in time and size."""
+def distinct(
+    attempts: Sequence[TargetedTransfer], resolution: float = 1.0, period: float | None = None
+) -> list[TargetedTransfer]:
+    """The feasible ones, the best first, without those whose burns match a better one's in time and size.
+
+    Times that are a whole number of `period` apart count as the same.
+    """
     kept: list[tuple[TargetedTransfer, Floats]] = []
     for one in sorted((one for one in attempts if not one.failure), key=lambda one: one._cost):
         sizes, duration = one._sizes_m_s, one.times[one._arrival] - one.times[0]
         speed_m_s = one._speed * one.model.units.speed_m_s
         marks = np.array([one.times[0], one.times[one._arrival], sizes[0], sizes[one._arrival], sizes.sum()])
         apart = resolution * np.array([0.01 * duration] * 2 + [0.005 * speed_m_s] * 2 + [0.001 * speed_m_s])
-        if all((np.abs(marks - other) > apart).any() for _, other in kept):
+        differences = marks - np.reshape([other for _, other in kept], (-1, len(marks)))
+        if period:
+            differences[:, :2] -= period * np.round(differences[:, :1] / period)
+        if (np.abs(differences) > apart).any(axis=1).all():
             kept.append((one, marks))
     return [one for one, _ in kept]

@@ -11,7 +11,7 @@ from nonkepler.missions.kinds.transfer import Mission
 from nonkepler.missions.schema.base import validate
 from nonkepler.targeting import solve, state_connection
 from nonkepler.transfers.impulsive.connections import connection_guesses
-from nonkepler.transfers.impulsive.search import Race
+from nonkepler.transfers.impulsive.race import Race
 from tests.cr3bp import close, fly
 from tests.verify.samples import changed, failed
 

@@ -1,6 +1,8 @@
 """The general transfer against known optima, and each end and limit against its audit."""
 
+import itertools
 import math
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
@@ -10,6 +12,7 @@ import numpy as np
 import pytest
 
 import nonkepler as nk
+from nonkepler.transfers.impulsive import race
 from nonkepler.verify.audit import audit
 from tests.verify.samples import changed
 
@@ -168,6 +171,32 @@ def test_the_answer_depends_on_no_worker_and_its_others_are_distinct_and_verifie
     assert costs == [one.delta_v_m_s for one in (again, *again.others)] == sorted(set(costs))
     assert len(costs) > 1
     assert nk.verify(found.others[0]).passed
+
+
+def test_a_transfer_that_recurs_with_the_suns_tide_is_listed_once():
+    model, halo = nk.Bicircular(), nk.halo(nk.EARTH_MOON, "L1", az_km=9000)
+    found = nk.transfer(nk.BodyOrbit("moon", 500), halo, model=model, flight_time_days=3, **QUICK)
+    optima, tide = (found, *found.others), math.pi / abs(model.sun_rate)
+    for one, other in itertools.combinations(optima, 2):
+        turns = (one.times[0] - other.times[0]) / tide
+        assert abs(turns - round(turns)) > 1e-3 or abs(one.delta_v_m_s - other.delta_v_m_s) > 0.2
+    assert len(optima) > 1
+
+
+def test_a_cheaper_optimum_that_cannot_be_finished_is_reported(monkeypatch):
+    mission, settle = MOON | {"origin": LEO, "destination": HALO, "flight_time_days": 4}, race.settle
+    whole = nk.run(mission, threads=1)
+    best = whole.summary["delta_v_m_s"]
+
+    def losing_the_best(*arguments, **options):
+        found = settle(*arguments, **options)
+        return [replace(one, failure="it stalled") if one.delta_v_m_s < best + 5 else one for one in found]
+
+    assert "could not be solved" not in str(whole.remarks)
+    monkeypatch.setattr(race, "settle", losing_the_best)
+    worse = nk.run(mission, threads=1)
+    gain = re.search(r"cheaper by ([\d.]+) m/s, could not be solved in the full one: it stalled", str(worse.remarks))
+    assert float(gain[1]) == pytest.approx(worse.summary["delta_v_m_s"] - best, abs=0.2)
 
 
 def test_a_limit_that_cannot_be_met_is_named():

@@ -49,6 +49,7 @@ def _remarks(request: TransferRequest, found: ImpulsiveTransfer) -> list[str]:
             f"The search stopped at its effort limit, after {found.guesses} guesses, before fresh samples had "
             "confirmed this transfer as the best. A higher effort may find a better one."
         )
+    said += [f"The search may have missed a better transfer, since {one}." for one in found.rejected[:1]]
     if not found.converged:
         said.append(
             "The optimizer stopped at its iteration limit. The transfer is valid, but may not be a local optimum."

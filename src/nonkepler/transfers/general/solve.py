@@ -41,6 +41,8 @@ class ImpulsiveTransfer(TargetedTransfer):
         How many first guesses the search optimized.
     exhausted
         Whether the search stopped at its effort limit before fresh samples had confirmed the best transfer.
+    rejected
+        A sentence on each cheaper optimum of the search's simplified problem that could not be solved in the full one.
     """
 
     guesses: int
@@ -171,7 +173,7 @@ def solve_request(
     answers = []
     for one in found.optima[: _MOST_OTHERS + 1]:
         own: dict[str, Any] = {field.name: getattr(one, field.name) for field in fields(one)}
-        own |= {"_request": keys, "problem": _labeled(one.problem)}
+        own |= {"_request": keys, "problem": _labeled(one.problem), "rejected": found.rejected}
         answers.append(ImpulsiveTransfer(**own, guesses=found.guesses, exhausted=found.exhausted))
     return replace(answers[0], others=tuple(answers[1:]))
 

@@ -51,31 +51,36 @@ class _Sightings(NamedTuple):
         return _Sightings(*(part[rows] for part in self))
 
 
-def survey(cell: SurveyCell) -> Arrays:
+def survey(cell: SurveyCell, threads: int | None = 1) -> Arrays:
     """The cheapest chains that lie well apart: each anchor's sample, each leg's time of match, and the price."""
     anchors, random = anchors_of(cell.request), np.random.default_rng(cell.seed)
     samples = [random.random((cell.samples, DIMENSIONS)) for _ in anchors]
     with np.errstate(all="ignore"):
         for spread in _SPREADS:
-            parents = _best(anchors, samples, _PARENTS, 0.7, cell.gap_price)["samples"]
+            parents = _best(anchors, samples, _PARENTS, 0.7, cell.gap_price, threads)["samples"]
             if not len(parents):
                 break
             children = np.tile(parents, (cell.samples // (3 * len(parents)), 1, 1))
             children += spread * random.normal(size=children.shape) * random.uniform(0.2, 1.5, (*children.shape[:2], 1))
             samples = list(np.concatenate([parents, 1 - np.abs(1 - np.abs(children))]).transpose(1, 0, 2))
-        return _best(anchors, samples, cell.guesses, 1.0, cell.gap_price)
+        return _best(anchors, samples, cell.guesses, 1.0, cell.gap_price, threads)
 
 
 def _best(
-    anchors: Sequence[Anchor], samples: Sequence[Floats], count: int, separation: float, gap_price: float
+    anchors: Sequence[Anchor],
+    samples: Sequence[Floats],
+    count: int,
+    separation: float,
+    gap_price: float,
+    threads: int | None,
 ) -> Arrays:
     request = anchors[0].request
     times = [anchor.times(u) for anchor, u in zip(anchors, samples, strict=True)]
     states = [anchor.states(t, u) for anchor, t, u in zip(anchors, times, samples, strict=True)]
     prices, departures, links = anchors[0].costs(states[0]), times[0], []
     for leg, anchor in enumerate(anchors[1:]):
-        ahead = _fly(request, times[leg], np.where(np.isfinite(prices)[:, None], states[leg][:, 1], np.nan), 1)
-        behind = _fly(request, times[leg + 1], states[leg + 1][:, 0], -1)
+        ahead = _fly(request, times[leg], np.where(np.isfinite(prices)[:, None], states[leg][:, 1], np.nan), 1, threads)
+        behind = _fly(request, times[leg + 1], states[leg + 1][:, 0], -1, threads)
         prices, previous, matches = _join(
             request, ahead, behind, prices, departures, times[leg + 1], anchor.sign < 0, gap_price
         )
@@ -106,7 +111,7 @@ def _marks(anchor: Anchor, states: Floats) -> Floats:
     return np.asarray((flown / (spread + 1e-12 * np.nanmax(np.abs(flown)))).reshape(-1, 6))
 
 
-def _fly(request: TransferRequest, times: Floats, states: Floats, sign: int) -> _Sightings:
+def _fly(request: TransferRequest, times: Floats, states: Floats, sign: int, threads: int | None) -> _Sightings:
     """The grid's spacing doubles as a flight goes on, so two flights share it halfway along a leg of any length."""
     model, (least, most), zero = request.model, request.duration, request.departure[0]
     if request.flybys:
@@ -126,7 +131,7 @@ def _fly(request: TransferRequest, times: Floats, states: Floats, sign: int) -> 
         then = zero + sign * steps * spacings
         on = (np.abs(then - times[rows]) < 0.7 * most) & (zero < then) & (then < request.arrival[1])
         flights = model.propagate_many(
-            states[on], np.column_stack([now, then])[on], tol=tol, max_steps=_MAX_STEPS, events=floors
+            states[on], np.column_stack([now, then])[on], tol=tol, max_steps=_MAX_STEPS, events=floors, threads=threads
         )
         on[on] = arrived = flights.status == 0
         rows, now, states = rows[on], then[on], flights.final_states[arrived]

@@ -15,7 +15,7 @@ from nonkepler.targeting.nodes import OrbitNode
 from nonkepler.targeting.parking import ParkingOrbit
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.quantities import Require
-from nonkepler.targeting.solution import ROUGH_TOLERANCE, TargetedTransfer, distinct, optimize, settle
+from nonkepler.targeting.solution import ROUGH_TOLERANCE, TargetedTransfer, distinct, optimize, restarted, settle
 from nonkepler.transfers.low_energy import stages
 from nonkepler.transfers.low_energy.stages import LowEnergyProblem
 
@@ -118,7 +118,7 @@ def _moved(entrants: Sequence[Entrant], restate: Callable[[TargetedTransfer], Tr
 def _corrected(
     problems: Sequence[TrajectoryProblem], iterations: int, burns_m_s: Sequence[float] | None = None
 ) -> list[TargetedTransfer]:
-    """Each guess made continuous. One that stalls is scaled afresh and goes on from there.
+    """Each guess made continuous.
 
     A corrector would close the gaps with a large burn onto a periodic orbit, and so leave the family of the guess. At
     first, therefore, that burn may grow only a little.
@@ -134,8 +134,7 @@ def _corrected(
         replace(one, problem=replace(one.problem, constraints=problem.constraints))
         for problem, one in zip(problems, optimize(held, iterations, ROUGH_TOLERANCE), strict=True)
     ]
-    again = iter(optimize([one.problem for one in found if one.failure], iterations, ROUGH_TOLERANCE))
-    return [next(again) if one.failure else one for one in found]
+    return restarted(found, iterations, ROUGH_TOLERANCE)
 
 
 def _ranked(entrants: Sequence[Entrant]) -> list[Entrant]:
