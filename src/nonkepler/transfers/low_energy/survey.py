@@ -21,7 +21,7 @@ from nonkepler.transfers.low_energy.units import DAY, SPEED_M_S
 _LEAST_SEARCH_DAYS = 130.0  # so that a limit that is too short can be told what would do
 _NEIGHBORS, _WIDEST_GAP = 6, 0.25
 _GAP_PRICE = 0.6  # the corrector closes a gap for less than the burn across it would cost
-_SAMPLES, _CHILDREN, _PARENTS, _RESAMPLINGS = 12_000, 3000, 50, 3
+_SAMPLES, _CHILDREN, _PARENTS, _RESAMPLINGS = 24_000, 4000, 50, 5
 _FEW_KINDS = 16
 _JITTER = np.array([5e-4, 4e-3, 0.3 * DAY])  # of a flyby's direction, apogee and time of departure
 _LAG_PRICE = 0.06  # of a radian between the Moon's phases on the two Earth-Moon legs, as a speed
