@@ -69,7 +69,8 @@ def solve(mission: Mission, context: Context) -> Answer:
     remarks = [
         "A window is the days on which a launch makes this month's swing-by within the budget, which counts every "
         "burn from the parking orbit on. The trajectory is the earliest such launch.",
-        "Each launch with no loops is optimised. The loops follow a fixed rule, so their window is a lower bound.",
+        "Each launch is optimized. Loops all lead to the cheapest swing-by, with burns along the velocity, so their "
+        "window is a lower bound.",
         "The parking orbit's plane is free, and may be retrograde; the Earth is a point mass.",
     ]
     figures = [_window_figure(window), *_path_figures(window, orbit)]

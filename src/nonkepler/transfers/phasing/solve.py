@@ -186,16 +186,19 @@ def phasing_loops(
     direct = swingbys.costs(near, epochs, budget)
     chunks = np.array_split(epochs, math.ceil(len(epochs) / _CHUNK))
     parts = pool.map("Launching with loops", loops.cheapest, chunks)
-    periods = np.concatenate([part["periods"] for part in parts])
-    looped = 1000 * np.concatenate([part["costs"] for part in parts]) + best.delta_v_m_s
-    looped -= 1000 * np.linalg.norm(problem.center.burn(loops.perigee))
+    found = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    onward_m_s = sum(burn.delta_v_m_s for burn in best.burns[1:])
+    looped = found["costs"] + onward_m_s
 
     legs, burns = list(best.trajectory.arcs), list(best.trajectory.impulses)
-    if len(within := np.flatnonzero(looped <= budget)):
-        first_legs, first_burns = loops.flown(periods[within[0]])
-        legs, burns = first_legs + legs, first_burns + burns[1:]
+    for row in np.flatnonzero(looped <= budget):
+        first_part = loops.flown(found["times"][row], found["states"][row])
+        # At full precision the cost changes by a few cm/s, which may put this launch over the budget.
+        looped[row] = onward_m_s + 1000 * sum(float(np.linalg.norm(burn.dv)) for burn in first_part.impulses)
+        if looped[row] <= budget:
+            legs, burns = [*first_part.arcs, *legs], [*first_part.impulses, *burns[1:]]
+            break
     legs.append(coast(model, target.state, (arrival, arrival + target.period), label="orbit", piece=target.period / 2))
-    counts = np.where(np.isnan(looped), np.nan, np.count_nonzero(periods, axis=1))
     assert target.phase is not None
     request = requests.given(
         kind="phasing-loops", swingby_after=requests.date(first), arrival=requests.date(arrival), phase=phase,
@@ -204,7 +207,7 @@ def phasing_loops(
     )  # fmt: skip
     del request["model"]
     return LaunchWindow(
-        read_only(epochs), read_only(direct), read_only(looped), read_only(counts), best.delta_v_m_s, budget,
+        read_only(epochs), read_only(direct), read_only(looped), read_only(found["counts"]), best.delta_v_m_s, budget,
         best.times[1].item(), best.value("altitude_km", "swing-by"), target.phase, model,
         Trajectory(tuple(legs), tuple(burns)), _request=request,
     )  # fmt: skip

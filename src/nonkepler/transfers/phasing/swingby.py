@@ -20,7 +20,7 @@ from nonkepler.targeting.nodes import BodyNode
 from nonkepler.targeting.orbit_target import OrbitTarget, TargetNode
 from nonkepler.targeting.parts import Burn, Coast, Free, TrajectoryNode
 from nonkepler.targeting.problem import TrajectoryProblem
-from nonkepler.targeting.solution import TargetedTransfer, optimize
+from nonkepler.targeting.solution import TOLERANCE, TargetedTransfer, optimize
 from nonkepler.transfers.guesses.approach import PHASE, Approach, along_manifold
 from nonkepler.transfers.guesses.heats import local_optima
 from nonkepler.transfers.guesses.lunar_survey import climbs
@@ -71,7 +71,7 @@ class Swingbys:
             for way in (1, -1)
         ]
         while fronts := [front for front in fronts if 0 <= front[2] < len(launches)]:
-            attempts = optimize([_launched(last, launches[row]) for _, last, row, _ in fronts], _ITERATIONS)
+            attempts = _priced([_launched(last, launches[row]) for _, last, row, _ in fronts])
             before, fronts = fronts, []
             for (first, last, row, way), attempt in zip(before, attempts, strict=True):
                 found = _reached(last, launches[row], attempt, _HALVINGS)
@@ -140,6 +140,11 @@ class Swingbys:
             yield TrajectoryProblem(model, sequence)
 
 
+def _priced(problems: Sequence[TrajectoryProblem]) -> list[TargetedTransfer]:
+    """Optimized to about 1 cm/s, since only their costs are kept."""
+    return optimize(problems, _ITERATIONS, 10 * TOLERANCE, rough=True)
+
+
 def _launched(found: TargetedTransfer, launch: float) -> TrajectoryProblem:
     first, *parts = found.problem.sequence
     assert isinstance(first, BodyNode)
@@ -151,7 +156,7 @@ def _reached(last: TargetedTransfer, launch: float, attempt: TargetedTransfer, h
     if not attempt.failure or not halvings:
         return attempt
     for step in ((last.times[0] + launch) / 2, launch):
-        last = _reached(last, step, optimize([_launched(last, step)], _ITERATIONS)[0], halvings - 1)
+        last = _reached(last, step, _priced([_launched(last, step)])[0], halvings - 1)
         if last.failure:
             break
     return last
