@@ -1,8 +1,13 @@
 """Halo transfers that the route's own survey misses, and those that are costly only by ending on the orbit."""
 
+import numpy as np
 import pytest
 
 import nonkepler as nk
+from nonkepler.core.workers import ONE_THREAD
+from nonkepler.transfers.halo.general import as_request, onto_the_manifold
+from nonkepler.transfers.halo.solve import state_problem
+from nonkepler.transfers.impulsive.search import search
 
 NRHO = {"system": "earth-moon", "point": "L2", "branch": "south", "period_days": 6.562353}
 
@@ -41,6 +46,19 @@ def test_only_a_costly_insertion_points_to_the_manifold(days, costly):
     mission = {"kind": "halo-transfer", "model": "cr3bp", "flight_time_days": days, "parking": {"altitude_km": 300}}
     found = nk.run(mission | {"orbit": {"system": "sun-earth", "point": "L2", "az_km": 420_000}})
     assert any('insertion = "manifold"' in remark for remark in found.remarks) == costly
+
+
+@pytest.mark.parametrize("seed", [7, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7))])
+def test_the_price_of_the_manifold_is_that_of_a_whole_pass(seed):
+    """With the seeds 3, 5 and 7 the best comes from a guess that starts far behind."""
+    rng, lunar = np.random.default_rng([seed, 7]), seed % 4 == 3
+    system, heights, days = (nk.EARTH_MOON, (5e3, 3e4), (4, 7)) if lunar else (nk.SUN_EARTH, (1e5, 5e5), (20, 70))
+    orbit = nk.halo(system, str(rng.choice(["L1", "L2"])), az_km=rng.uniform(*heights))
+    dated = {"model": nk.EphemerisModel("EARTH"), "arrival": rng.uniform(7e8, 1e9)} if seed % 4 in (1, 2) else {}
+    problem = state_problem(orbit, nk.ParkingOrbit(rng.uniform(180, 500)), rng.uniform(*days), **dated)
+    request = as_request(problem, nk.LibrationEnd(orbit, insertion="manifold"))
+    whole = search(request, 0.25, 0, ONE_THREAD, passes=1).optima[0]
+    assert onto_the_manifold(problem, ONE_THREAD).delta_v_m_s < whole.delta_v_m_s + 0.1
 
 
 @pytest.mark.slow

@@ -2,15 +2,18 @@
 
 from nonkepler.core.errors import ConvergenceError, InputError
 from nonkepler.core.workers import Workers
-from nonkepler.targeting.solution import TargetedTransfer
+from nonkepler.targeting.solution import TargetedTransfer, distinct
 from nonkepler.transfers.halo.problem import HaloProblem
 from nonkepler.transfers.halo.refine import as_transfer, floors_km
 from nonkepler.transfers.halo.transfer import Transfer
 from nonkepler.transfers.impulsive.ends import BodyOrbit, End, LibrationEnd, StateEnd, TransferLimits
 from nonkepler.transfers.impulsive.request import TransferRequest
-from nonkepler.transfers.impulsive.search import search
+from nonkepler.transfers.impulsive.search import Race, cells_of, guesses_of, search
+from nonkepler.transfers.impulsive.survey import survey
 
-_EFFORT = 0.5
+_EFFORT, _GAP_PRICE = 0.5, 1.5
+_FIRST_HEAT, _LATER_HEATS = 4, (10, 25)  # iterations
+_LEADERS, _SLIGHT_M_S = 2, 15.0
 
 
 def as_request(problem: HaloProblem, destination: End) -> TransferRequest | None:
@@ -44,9 +47,31 @@ def general_optima(problem: HaloProblem, workers: Workers) -> list[Transfer]:
 
 
 def onto_the_manifold(problem: HaloProblem, workers: Workers) -> TargetedTransfer | None:
-    """The best that one quick pass finds if the second burn may be onto the stable manifold, or else None."""
+    """The best that one quick survey leads to if the second burn may be onto the stable manifold, or else None.
+
+    Only the best is wanted, so only that is carried to the true model and orbit.
+    """
     try:
         request = as_request(problem, LibrationEnd(problem.target.orbit, insertion="manifold"))
-        return search(request, _EFFORT / 2, 0, workers, passes=1).optima[0] if request else None
+        if request is None:
+            return None
+        race = Race(request, workers.threads)
+        return next((one for rough in _rough_optima(race, workers) for one in race.finished([rough])), None)
     except (InputError, ConvergenceError):
         return None
+
+
+def _rough_optima(race: Race, workers: Workers) -> list[TargetedTransfer]:
+    """The cheapest first. The other guesses are dropped if a leading one has next to no insertion left to save."""
+    request = race.request.rough
+    cells = cells_of(request, _EFFORT / 2, (0, 1), _GAP_PRICE)
+    surveyed = zip(cells, workers.map("Surveying the stable manifold", survey, cells), strict=True)
+    starts = race.run([one for cell, chains in surveyed for one in guesses_of(request, cell, chains)], _FIRST_HEAT)
+    found: list[TargetedTransfer] = []
+    for group in (starts[:_LEADERS], starts[_LEADERS:]):
+        for iterations in _LATER_HEATS:
+            group = race.within_limits(race.refined(group, iterations, request), request, iterations)
+        found = distinct([*found, *group])
+        if found and found[0].burns[-1].delta_v_m_s < _SLIGHT_M_S:
+            break
+    return found
