@@ -15,7 +15,8 @@ from nonkepler.libration.quasi import quasi_orbit
 from nonkepler.targeting.dispersions.errors import FlightErrors
 from nonkepler.targeting.dispersions.samples import Fate
 from nonkepler.transfers.earth_return.midcourse import return_midcourse
-from nonkepler.transfers.earth_return.solve import earth_return
+from nonkepler.transfers.earth_return.search import _not_found
+from nonkepler.transfers.earth_return.solve import earth_return, state_problem
 
 ERRORS = FlightErrors(navigation_position_km=1, navigation_velocity_m_s=0.01, burn_size_percent=1)
 
@@ -59,6 +60,30 @@ def test_it_leaves_the_orbit_and_arrives_at_the_angle(orbit, flight):
 def test_threads_change_nothing(orbit):
     one, two = (earth_return(orbit, -6, max_flight_time_days=60, max_burns=1, threads=n) for n in (1, 2))
     assert (one.departure_state == two.departure_state).all()
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 4))])
+def test_more_time_never_makes_a_return_from_the_moon_dearer(seed):
+    """A long flight lets many cheap arcs drift to a distant perigee, from which no small burn leads home."""
+    rng = np.random.default_rng([seed, 20])
+    lunar, angle = halo(EARTH_MOON, "L2", az_km=rng.uniform(25e3, 40e3)), rng.uniform(-12, -5)
+    short, long = (earth_return(lunar, angle, max_flight_time_days=days) for days in (15, rng.uniform(21, 30)))
+    assert long.delta_v_m_s < short.delta_v_m_s + 0.1
+    assert verify(long).passed
+
+
+@pytest.mark.parametrize(
+    ("misses_and_days", "message"),
+    [
+        ([(0, 13), (1e-5, 12), (2, 5)], "reaches the interface takes 12 days; raise max_flight_time_days"),
+        ([(2, 5), (1e-5, 8)], "misses the cosine of the flight-path angle by 1e-05"),
+        ([(np.nan, np.nan)], "none still comes near the Earth"),
+    ],
+)
+def test_a_failure_names_the_limit_that_is_not_met(orbit, misses_and_days, message):
+    problem = state_problem(orbit, -8, 125, None, None, 10, 2, 100)
+    rows = np.pad(np.array(misses_and_days) * [1, problem.day], ((0, 0), (8, 0)))
+    assert message in str(_not_found(problem, rows, "arcs were flown"))
 
 
 def test_too_little_time_says_what_was_searched(orbit):

@@ -24,7 +24,7 @@ _DIVE_MOMENTUM_KM2_S = 4500.0  # that of a parabola with its perilune 330 km up
 _WAITS = (0.5, 0.65, 0.82)  # as shares of an arc's flight
 _SCAN_TOL = 1e-8
 _CHUNK = 200
-ON_AIM = 2e-8
+ON_AIM, _NEAR_AIM = 2e-8, 1e-3
 
 
 def search(problem: ReturnProblem, effort: int, workers: Workers) -> Floats:
@@ -49,7 +49,7 @@ def search(problem: ReturnProblem, effort: int, workers: Workers) -> Floats:
         )
     guesses = _guesses(problem, arcs, values, 20 * effort)
     rough = _mapped(workers, "Aiming the nearest arcs", _aimed, problem, guesses, 40)
-    starts = _best(problem, rough, 12 * effort)
+    starts = np.vstack([_starts(problem, rough, 12 * effort), _flybys(problem, arcs, values, 6 * effort)])
     found = _mapped(workers, "Optimizing", partial(_optimized, iterations=10), problem, starts, 12)
     best = found[_chosen(problem, found[:, :8], found[:, 8], found[:, 9], 4)]
     refined = _mapped(workers, "Refining", partial(_optimized, iterations=35), problem, best[best[:, 10] > 0, :8], 4)
@@ -57,13 +57,26 @@ def search(problem: ReturnProblem, effort: int, workers: Workers) -> Floats:
     misses, durations = found[:, 8], found[:, 9]
     if (valid := (misses <= ON_AIM) & (durations <= problem.longest)).any():
         return _best(problem, found[valid], len(found))
-    found = np.vstack([found, rough[:, :10]])
-    misses, durations = np.nan_to_num(found[:, 8], nan=np.inf), found[:, 9]
-    nearest = int(np.argmin(np.where(misses < 1e-3, -1 / durations, misses)))
-    how = f"misses by {misses[nearest]:.3g} in the cosine of the angle, or of the inclination"
-    if misses[nearest] < 1e-3:
-        how = f"takes {durations[nearest] / problem.day:.4g} days"
-    raise ConvergenceError(f"no return was found: {searched}; after correction the nearest {how}", found[nearest, :8])
+    raise _not_found(problem, np.vstack([found, rough[:, :10]]), searched)
+
+
+def _not_found(problem: ReturnProblem, found: Floats, searched: str) -> ConvergenceError:
+    """What the nearest of rows that end with a miss and a flight time fails to meet, and by how much."""
+    misses, days, allowed = (
+        np.nan_to_num(found[:, 8], nan=np.inf),
+        found[:, 9] / problem.day,
+        problem.longest / problem.day,
+    )
+    late = (misses < _NEAR_AIM) & (days > allowed)
+    nearest = int(np.argmin(np.where(late, days, np.inf) if late.any() else misses))
+    if late.any():
+        how = f"the quickest that reaches the interface takes {days[nearest]:.6g} days; raise max_flight_time_days"
+    elif np.isfinite(misses[nearest]):
+        aim = "the flight-path angle" + ("" if problem.aim.inclination_deg is None else " or of the inclination")
+        how = f"the nearest misses the cosine of {aim} by {misses[nearest]:.3g}; allow more time, or raise effort"
+    else:
+        how = "none still comes near the Earth; allow more time, or raise effort"
+    return ConvergenceError(f"no return was found: {searched}; after correction {how}", found[nearest, :8])
 
 
 def _mapped(
@@ -154,6 +167,24 @@ def _guesses(problem: ReturnProblem, arcs: Floats, values: Floats, count: int) -
     for share in _WAITS if problem.burns == 2 else ():
         guesses.append(arcs[plain] + np.outer(share * durations[plain], np.eye(8)[WAIT]))
     return np.vstack(guesses)
+
+
+def _starts(problem: ReturnProblem, found: Floats, count: int) -> Floats:
+    """As `_best`, but half the places are kept for rows on aim, since the price of a miss is only an estimate."""
+    rows, misses, durations = found[:, :8], found[:, 8], found[:, 9]
+    ranked = _chosen(problem, rows, misses, durations, count)
+    aimed = _chosen(problem, rows, np.where(misses < _NEAR_AIM, misses, np.nan), durations, count // 2)
+    return rows[np.append(aimed, ranked[~np.isin(ranked, aimed)])[:count]]
+
+
+def _flybys(problem: ReturnProblem, arcs: Floats, values: Floats, count: int) -> Floats:
+    """The cheapest arcs with a burn at the Moon that come near the Earth at all.
+
+    Their misses are not counted. No change of that burn may remove one, but the optimizer does so for little by moving
+    the departure, and with it the pass.
+    """
+    eligible = (arcs[:, WAIT] > 0) & np.isfinite(values[:, -1])
+    return arcs[_chosen(problem, arcs, np.where(eligible, 0, np.nan), values[:, -1], count)]
 
 
 def _best(problem: ReturnProblem, found: Floats, count: int) -> Floats:
