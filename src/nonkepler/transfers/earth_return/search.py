@@ -174,7 +174,7 @@ def _starts(problem: ReturnProblem, found: Floats, count: int) -> Floats:
     rows, misses, durations = found[:, :8], found[:, 8], found[:, 9]
     ranked = _chosen(problem, rows, misses, durations, count)
     aimed = _chosen(problem, rows, np.where(misses < _NEAR_AIM, misses, np.nan), durations, count // 2)
-    return rows[np.append(aimed, ranked[~np.isin(ranked, aimed)])[:count]]
+    return np.asarray(rows[np.append(aimed, ranked[~np.isin(ranked, aimed)])[:count]])
 
 
 def _flybys(problem: ReturnProblem, arcs: Floats, values: Floats, count: int) -> Floats:
@@ -184,7 +184,7 @@ def _flybys(problem: ReturnProblem, arcs: Floats, values: Floats, count: int) ->
     the departure, and with it the pass.
     """
     eligible = (arcs[:, WAIT] > 0) & np.isfinite(values[:, -1])
-    return arcs[_chosen(problem, arcs, np.where(eligible, 0, np.nan), values[:, -1], count)]
+    return np.asarray(arcs[_chosen(problem, arcs, np.where(eligible, 0, np.nan), values[:, -1], count)])
 
 
 def _best(problem: ReturnProblem, found: Floats, count: int) -> Floats:

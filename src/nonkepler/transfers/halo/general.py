@@ -7,8 +7,9 @@ from nonkepler.transfers.halo.problem import HaloProblem
 from nonkepler.transfers.halo.refine import as_transfer, floors_km
 from nonkepler.transfers.halo.transfer import Transfer
 from nonkepler.transfers.impulsive.ends import BodyOrbit, End, LibrationEnd, StateEnd, TransferLimits
+from nonkepler.transfers.impulsive.race import Race
 from nonkepler.transfers.impulsive.request import TransferRequest
-from nonkepler.transfers.impulsive.search import Race, cells_of, guesses_of, search
+from nonkepler.transfers.impulsive.search import cells_of, guesses_of, search
 from nonkepler.transfers.impulsive.survey import survey
 
 _EFFORT, _GAP_PRICE = 0.5, 1.5
