@@ -1,11 +1,14 @@
+import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from typer.testing import CliRunner
 
 import nonkepler as nk
 from nonkepler.cli import app
+from nonkepler.missions.schema.reading import check_mission
 from nonkepler.papers import cases
 
 
@@ -20,6 +23,29 @@ def test_new_then_run(tmp_path, monkeypatch):
     assert done.exit_code == 0
     assert "Re-flown" in done.stdout
     assert nk.load("results/mine").summary["az_km"] == pytest.approx(200_000)
+
+
+def test_the_starting_transfer_is_valid_with_and_without_its_optional_keys():
+    text = command("new", "Transfer").stdout
+    plain, full = (check_mission(tomllib.loads(one)) for one in (text, re.sub(r"(?m)^# (\w+ = )", r"\1", text)))
+    assert (plain.kind, plain.limits.max_burn_m_s, full.limits.max_burn_m_s) == ("transfer", None, 300)
+
+
+@pytest.mark.slow
+def test_the_starting_transfer_is_solved():
+    assert nk.run(tomllib.loads(command("new", "transfer").stdout)).verified
+
+
+def test_run_and_verify_count_the_same_audit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.toml").write_text(
+        'kind = "halo-transfer"\nmodel = "cr3bp"\nflight_time_days = 110\nphase = 0.5\nmethod = "least-squares"\n'
+        'parking = { altitude_km = 200 }\norbit = { system = "sun-earth", point = "L1", az_km = 120_000 }'
+    )
+    (line,) = re.findall("Verified.*", command("run", "mine.toml").stdout)
+    again = command("verify", "results/mine").stdout
+    assert line in again
+    assert "(4 more)" in again  # two burns and two bodies
 
 
 def test_reproduce_indexes_every_case_in_the_folder(tmp_path):

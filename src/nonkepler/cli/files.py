@@ -9,10 +9,13 @@ from typing import Annotated
 import typer
 
 from nonkepler.cli.console import complain, print_table, say, showing_progress, warn
-from nonkepler.cli.missions import Force, Threads, print_summary, require_replaceable_folder, save
+from nonkepler.cli.missions import Force, Threads, print_summary, require_replaceable_folder, save, say_verified
 from nonkepler.core.errors import InputError
 from nonkepler.io.ownership import require_not_replaced
 from nonkepler.report.wording import shown
+
+# A folder gains these figures after its audit, so `run` and the report count no item for them.
+_ADDED_ON_SAVING = re.compile(r"impulses\[\d+\]\.delta_v_m_s|summary\.least_altitude_km\.")
 
 
 def check(
@@ -23,7 +26,7 @@ def check(
     object_id: Annotated[int | None, typer.Option("--object", metavar="ID", help="For an SPK of several.")] = None,
     least_burn_m_s: Annotated[float, typer.Option(help="The smallest burn to report.")] = 0.1,
     least_jump_km: Annotated[float, typer.Option(help="The smallest jump in position to report.")] = 1.0,
-    kernel: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="A SPICE kernel with its centre.")] = None,
+    kernel: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="A SPICE kernel with its center.")] = None,
     threads: Threads = None,
     force: Force = False,
 ) -> None:
@@ -109,6 +112,9 @@ def verify(
             f"{folder}: {len(found.failures)} of {len(found.items)} items fail, so it is not what its mission asked"
         )
         raise typer.Exit(1)
-    say(f"Verified: all {len(found.items)} items pass. That does not show that the trajectory is optimal.")
+    added = sum(bool(_ADDED_ON_SAVING.match(item.name)) for item in found.items)
+    say_verified(len(found.items) - added)
+    if added:
+        say(f"The burn sizes and least altitudes that were saved with it are right too ({added} more).")
     if found.not_audited:
         say(f"Not audited: {', '.join(found.not_audited)}.")

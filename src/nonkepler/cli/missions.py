@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import nullcontext
 from functools import partial
+from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from nonkepler.cli.console import complain, print_table, say, showing_progress, warn
-from nonkepler.core import progress
+from nonkepler.core import checks, progress
 from nonkepler.core.errors import ConvergenceError
 from nonkepler.core.files import require_writable
 from nonkepler.core.threads import thread_count
@@ -110,7 +111,7 @@ def _one_case(name: str, *, out: Path, threads: int, scheduler: str | None, forc
 
 
 def run(
-    mission: Annotated[Path, typer.Argument(metavar="MISSION.toml", help="`nonkepler new CASE` prints one.")],
+    mission: Annotated[Path, typer.Argument(metavar="MISSION.toml", help="`nonkepler new transfer` prints one.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: results/MISSION]")] = None,
     threads: Threads = None,
     scheduler: Scheduler = None,
@@ -130,15 +131,25 @@ def run(
     for item in unmet:
         warn(f"not verified: {item}")
     if not unmet:
-        say(f"Verified: all {len(result.audit)} items of the audit pass. That does not show that it is optimal.")
+        say_verified(len(result.audit))
     say(f"Open {folder / 'report.html'}")
 
 
-def new(case: Annotated[str, typer.Argument(help="`nonkepler reproduce --list` names them.")]) -> None:
-    """Print a case's commented mission file, as a starting point."""
+def new(
+    case: Annotated[str, typer.Argument(help="`transfer`, or a case that `nonkepler reproduce --list` names.")],
+) -> None:
+    """Print a commented mission file, as a starting point."""
     from nonkepler.papers import cases
 
-    sys.stdout.write(cases.mission_text(cases.resolve(case)))
+    name = checks.choice("case", case, sorted(["transfer", *cases.names()]))
+    if name == "transfer":
+        sys.stdout.write((resources.files("nonkepler.cli") / "transfer.toml").read_text(encoding="utf-8"))
+    else:
+        sys.stdout.write(cases.mission_text(name))
+
+
+def say_verified(items: int) -> None:
+    say(f"Verified: all {items} items of the audit pass. That does not show that the trajectory is optimal.")
 
 
 def print_summary(result: "Result") -> None:
