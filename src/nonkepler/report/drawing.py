@@ -56,6 +56,8 @@ def new_figure(figure: FigureData) -> Figure:
         canvas = _Canvas(figsize=size, layout="constrained")
         for number, panel in enumerate(figure.panels, 1):
             _draw(canvas.add_subplot(rows, columns, number, projection="3d" if len(panel.axes) == 3 else None), panel)
+        if figure.caption:  # a picture that is handed on must name its frame
+            canvas.supxlabel(literal(figure.caption), fontsize=8, color="#55606e", wrap=True)
     return canvas
 
 
@@ -136,4 +138,5 @@ def _body(axes: Any, body: Disc) -> None:
     axes.add_patch(Circle((center[0], center[1]), body.radius, color="#c9d3dc", zorder=1))
     # Seen along the line of the bodies, they all coincide, so each label goes under those already there.
     crowd = sum(np.abs(text.xy - center).max() < 0.02 * axes.dataLim.size.max() for text in axes.texts)
-    axes.annotate(literal(body.label), center, xytext=(4, 4 - 11 * crowd), textcoords="offset points", fontsize=8)
+    offset = 4, 4 - 11 * crowd
+    axes.annotate(literal(body.label), center, xytext=offset, textcoords="offset points", fontsize=8, zorder=4.5)

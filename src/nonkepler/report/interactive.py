@@ -26,7 +26,7 @@ def plotly_figure(figure: FigureData) -> Any:
         elif isinstance(item, Series):
             index = next(colors) if item.color is None else item.color
             traces.append(_series(item, _GRAY if index == "gray" else PALETTE[index % len(PALETTE)]))
-    scene = {f"{axis}axis": {"title": name} for axis, name in zip("xyz", panel.axes, strict=True)}
+    scene = {f"{axis}axis": {"title": name, "nticks": 5} for axis, name in zip("xyz", panel.axes, strict=True)}
     layout = {
         "scene": scene | _box([np.asarray(item.points) for item in panel.items if isinstance(item, Series)], scene),
         "title": {"text": figure.caption, "font": {"size": 13}},
@@ -34,6 +34,16 @@ def plotly_figure(figure: FigureData) -> Any:
         "margin": {"l": 0, "r": 0, "t": 40, "b": 0},
     }
     return graph_objects.Figure(traces, layout)
+
+
+def view_page(figure: FigureData) -> str:
+    """The view as one page that needs no network, and fits a phone."""
+    from nonkepler.report.pages import render
+
+    # The page shows the caption itself, because Plotly does not wrap a title.
+    view = plotly_figure(figure).update_layout(title=None, margin_t=25, legend={"orientation": "h", "y": 0})
+    plot = view.to_html(config={"displaylogo": False, "showSendToCloud": False}, full_html=False)
+    return render("view.html", caption=figure.caption, plot=plot)
 
 
 def _box(paths: list[Any], scene: dict[str, Any]) -> dict[str, Any]:

@@ -57,4 +57,5 @@ def _path(transfer: OptimalThrustTransfer) -> FigureData:
     items += [
         Series(scale * ends[n : n + 1, :3], name, "marker", color=2 + n) for n, name in enumerate(("start", "end"))
     ]
-    return FigureData(f"The path{' in the rotating frame' * bool(model.spin)}.", projections(items, unit, ("xy", "xz")))
+    frame = " in the rotating frame, with the origin at the barycenter" * bool(model.spin)
+    return FigureData(f"The path{frame}.", projections(items, unit, ("xy", "xz")))

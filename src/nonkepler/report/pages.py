@@ -51,7 +51,7 @@ def result_page(
     """report.html, for the contents of result.json."""
     from nonkepler.report.raster import png
 
-    pictures = [(figure.caption, base64.b64encode(png(figure)).decode()) for figure in figures]
+    pictures = [(figure.caption, base64.b64encode(png(figure)).decode(), len(figure.panels)) for figure in figures]
     previews = []
     for name, columns in tables.items():
         arrays = [np.asarray(column) for column in columns.values()]

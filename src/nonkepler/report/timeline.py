@@ -1,4 +1,4 @@
-"""A result's launch, burns, flybys and eclipses in order of time."""
+"""A result's launch, burns, flybys, eclipses and arrival in order of time."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -8,8 +8,15 @@ import numpy as np
 from nonkepler.core.columns import Columns
 from nonkepler.core.constants import DAY_S
 from nonkepler.core.records import has_dates
+from nonkepler.core.time import format_epoch
 
 MOST_ECLIPSES = 8
+# The kinds that go from one end to another, and may do so with no burn at an end.
+_JOURNEYS = {
+    "earth-return", "gravity-assist", "low-energy", "low-thrust-transfer", "manifold-transfer", "orbit-raising",
+    "porkchop", "quasi-transfer", "rendezvous", "sail-transfer", "transfer", "zero-cost-transfer",
+}  # fmt: skip
+_SAME_DAY = 1e-6
 
 
 class TimelineRow(NamedTuple):
@@ -29,12 +36,28 @@ def timeline(document: Mapping[str, Any], start: float, eclipses: Columns | None
             f"{flyby['altitude_km']:,.0f} km high, at a v-infinity of {np.linalg.norm(flyby['v_inf_in_km_s']):.3f} km/s"
         )
         events.append((flyby, f"Flyby of {flyby['body']}", detail))
+    day, dated = DAY_S / document["model"].get("time_s", 1.0), has_dates(document["model"])
+    for days, event, detail in _ends(document):
+        t = start + days * day
+        if all(abs(when["t"] - t) > _SAME_DAY * day for when, *_ in events):
+            events.append(({"t": t, "when": format_epoch(t) if dated else ""}, event, detail))
     columns = {key: np.asarray(column) for key, column in (eclipses or {"minutes": []}).items()}
     for row in np.argsort(-columns["minutes"])[:MOST_ECLIPSES]:
         when = {"t": columns["entry_epoch"][row], "when": columns["entry"][row]}
         detail = f"{columns['minutes'][row]:.1f} minutes, {columns['kind'][row]}"
         events.append((when, f"Eclipse by {columns['body'][row].title()}", detail))
-    day, dated = DAY_S / document["model"].get("time_s", 1.0), has_dates(document["model"])
     # Dates are shown to the second.
     rows = [TimelineRow((when["t"] - start) / day, f"{when['when'][:19]} TDB" * dated, *rest) for when, *rest in events]
     return sorted(rows, key=lambda row: row.day)
+
+
+def _ends(document: Mapping[str, Any]) -> list[tuple[float, str, str]]:
+    """The day, name and detail of a journey's departure and arrival, for use where no burn marks them."""
+    mission, days = document["mission"], document["summary"].get("flight_time_days")
+    if mission["kind"] not in _JOURNEYS or days is None:
+        return []
+    end = document["summary"] if mission["kind"] == "earth-return" else mission.get("destination") or {}
+    if end.get("flight_path_angle_deg") is None:
+        return [(0, "Departure", ""), (days, "Arrival", "")]
+    detail = f"{end['altitude_km']:,.0f} km high, at a flight-path angle of {end['flight_path_angle_deg']:.2f} deg"
+    return [(0, "Departure", ""), (days, "Entry interface", detail)]

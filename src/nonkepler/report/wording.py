@@ -28,8 +28,9 @@ _UNITS = {
 }
 # The decimals that mean something in a figure of this unit, unless the figure is itself a miss or an error.
 _DECIMALS = {"km": 3, "m/s": 3, "m/s a year": 3, "km/s": 6, "deg": 4, "days": 5, "minutes": 2, "kg": 3, "%": 3, "g": 3}
-_SMALL_FIGURES = re.compile(r"(?:^|[_.])(?:miss|gap|error|rms|residual)")
+_SMALL_FIGURES = re.compile(r"(?:^|[_.])(?:miss|gap|error|rms|residual|optimality)")
 _FAR_KM = 1e7
+_PROPER = {"c3": "C3", "cr3bp": "CR3BP"} | {word: word.title() for word in ("jacobi", "lawden", "moon", "mach")}
 
 
 def name_and_unit(key: str) -> tuple[str, str]:
@@ -39,7 +40,9 @@ def name_and_unit(key: str) -> tuple[str, str]:
         return f"{name_and_unit(table)[0]}, {body.title()}", "km"
     ending = next((ending for ending in _UNITS if key.endswith(f"_{ending}")), None)
     name = key.removesuffix(f"_{ending}").replace("delta_v", "delta-v").replace("v_inf", "v-inf")
-    return name.replace("_", " "), _UNITS[ending] if ending else ""
+    name = re.sub(r"[a-z0-9]+", lambda word: _PROPER.get(word[0], word[0]), name)
+    name = re.sub(r"Jacobi$", "Jacobi constant", name)
+    return name.replace("_", " ").replace(".", ": "), _UNITS[ending] if ending else ""
 
 
 def shown(value: Any, digits: int = 10) -> str:
@@ -86,6 +89,8 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
 
 
 def _rounded(key: str, value: Any, unit: str) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_rounded(key, item, unit) for item in value)}]"
     if not isinstance(value, float):
         return shown(value)
     if _SMALL_FIGURES.search(key) and abs(value) < 100:
