@@ -59,5 +59,5 @@ def _ends(document: Mapping[str, Any]) -> list[tuple[float, str, str]]:
     end = document["summary"] if mission["kind"] == "earth-return" else mission.get("destination") or {}
     if end.get("flight_path_angle_deg") is None:
         return [(0, "Departure", ""), (days, "Arrival", "")]
-    detail = f"{end['altitude_km']:,.0f} km high, at a flight-path angle of {end['flight_path_angle_deg']:.2f} deg"
+    detail = f"{end['altitude_km']:,.0f} km high, at {end['flight_path_angle_deg']:.2f} deg"
     return [(0, "Departure", ""), (days, "Entry interface", detail)]
