@@ -62,6 +62,8 @@ def maneuvers(model: ModelRecord, trajectory: Trajectory) -> tuple[Maneuver, ...
 def html(title: str, summary: Mapping[str, Any], burns: Sequence[Maneuver]) -> str:
     """The first plain figures of the summary, and the burns."""
     figures = [(key, value) for key, value in summary.items() if isinstance(value, str | int | float)]
+    # An angle that is zero but for rounding is shown as zero.
+    figures = [(key, round(v, 5) + 0.0 if key.endswith("_deg") and isinstance(v, float) else v) for key, v in figures]
     parts = [f"<strong>{escape(title)}</strong>", _table((), figures[:_MOST_FIGURES])]
     if burns:
         rows = [(burn.label, burn.date or f"day {burn.day:.3f}", f"{burn.delta_v_m_s:.2f}") for burn in burns]

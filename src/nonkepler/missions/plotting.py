@@ -18,7 +18,7 @@ from nonkepler.libration.tori.poincare import PoincareMap
 from nonkepler.missions.stored import as_solution
 from nonkepler.report.figures import FigureData
 from nonkepler.report.front import front_figure
-from nonkepler.report.interactive import plotly_figure
+from nonkepler.report.interactive import plotly_figure, view_page
 from nonkepler.report.libration import family_figures, manifold_figure, orbit_figure
 from nonkepler.report.tori import poincare_figure, torus_family_figures, torus_figure
 from nonkepler.report.trajectory import plain_figure, trajectory_figure
@@ -82,7 +82,7 @@ def plot(
     data = figure_data(subject, frame)
     figure = drawing.new_figure(data) if ax is None else drawing.draw_on(ax, data)
     if target is not None and target.suffix.lower() == ".html":
-        write_file(target, plotly_figure(data).to_html(config={"displaylogo": False}).encode())
+        write_file(target, view_page(data).encode())
     elif target is not None:
         write_file(target, drawing.encode(figure, target.suffix.lower()[1:]))
     return figure

@@ -24,7 +24,7 @@ def gather(mission: Mission, solution: Answer, context: Context) -> Evidence:
     }
     remark = (
         "The paper omits its errors and its schedule, so Table 2 can be neither confirmed nor refuted. Ours are in "
-        "the mission above, and were not fitted to it. On equal errors, steering back to the nominal flight takes "
+        "the mission, and were not fitted to it. On equal errors, steering back to the nominal flight takes "
         f"{values['correction_ratio']:.2f} times the corrections, and leaves {values['position_ratio']:.2f} times the "
         "position error, at 95%."
     )
