@@ -1,7 +1,7 @@
 """The nodes that multiple shooting needs between those of a problem: one at each close pass, and patch points."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from nonkepler.core.checks import Floats
 from nonkepler.dynamics.arcs import Arc
 from nonkepler.dynamics.events import Apsis
 from nonkepler.dynamics.model import Model
-from nonkepler.targeting.charts import local_scales
+from nonkepler.targeting.charts import local_scales, relative
 from nonkepler.targeting.nodes import BodyNode, StateNode
 from nonkepler.targeting.parts import Coast, Free, TrajectoryNode
 from nonkepler.targeting.problem import TrajectoryProblem
@@ -23,6 +23,7 @@ Flights = Sequence[tuple[Floats, tuple[float, float]]]
 _AUXILIARY = "~"  # starts the label of a node that was added here
 _SPACING = 2.5  # the longest leg, in radians of the local circular motion
 _CLEAR = 0.5  # a pass within this many of its own radians of another node gets none
+_LEVEL = 1e-6  # the flight-path angle below which a state is at an apsis
 
 
 def fill(model: Model, flights: Flights, floors_km: Mapping[str, float]) -> list[TrajectoryNode]:
@@ -36,10 +37,8 @@ def fill(model: Model, flights: Flights, floors_km: Mapping[str, float]) -> list
     ]
     times = np.concatenate([np.sort(arc.step_times) for arc in arcs])
     times = np.unique(np.append(times, np.linspace(times[0], times[-1], 24)))
-    hits = sorted(
-        ((t, s, bodies[e]) for a in arcs for t, s, e in zip(a.hits.times, a.hits.states, a.hits.events, strict=True)),
-        key=lambda hit: hit[0],
-    )
+    hits = [(t, s, bodies[e]) for a in arcs for t, s, e in zip(a.hits.times, a.hits.states, a.hits.events, strict=True)]
+    hits = sorted([*hits, *_starting_passes(model, flights, bodies)], key=lambda hit: hit[0])
     states = np.vstack([_states(arcs, times), *(hit[1] for hit in hits)])
     speeds, scales, owners = local_scales(model, np.append(times, [hit[0] for hit in hits]), states)
     typical = float(np.median(np.interp(np.linspace(times[0], times[-1], 25), times, scales[: len(times)])))
@@ -63,6 +62,17 @@ def fill(model: Model, flights: Flights, floors_km: Mapping[str, float]) -> list
     for t, state, row in zip(patches, _states(arcs, patches), np.searchsorted(times, patches), strict=True):
         nodes.append(patch_point(t, state, model.all_bodies[owners[row]].name))
     return sorted(nodes, key=lambda node: node.time)
+
+
+def _starting_passes(model: Model, flights: Flights, bodies: Sequence[str]) -> Iterator[tuple[float, Floats, str]]:
+    """The periapses at which flights start, as they do from an earlier mesh. An event is not found at a start."""
+    times, states = np.array([span[0] for _, span in flights]), np.array([state for state, _ in flights])
+    for body in bodies:
+        r, v = relative(model, body, times, states)
+        distances, speeds = np.linalg.norm(r, axis=1), np.linalg.norm(v, axis=1)
+        level = np.abs(np.vecdot(r, v)) < _LEVEL * distances * speeds
+        for row in np.flatnonzero(level & (distances * speeds**2 > model.body(body).gm)):
+            yield float(times[row]), states[row], body
 
 
 def patch_point(t: float, state: Floats, body: str) -> StateNode:
