@@ -44,9 +44,7 @@ def optimized(problem: ReturnProblem, rows: Floats, iterations: int) -> Floats:
 
     A row that the optimizer cannot follow is given back as it was, since it may still be a valid return.
     """
-    flights = problem.fly(rows, stm=False, tol=1e-10)
-    own = zip(rows, flights.burn_states, rows[:, START] + flights.values[:, -1], flights.final_states, strict=True)
-    starts = [_Start(*parts) for parts in own if np.isfinite(parts[2])]
+    starts = _flown(problem, rows)
     attempts = optimize([_guess(problem, start) for start in starts], iterations)
     result = [[*start.row, False] for start, one in zip(starts, attempts, strict=True) if one.failure]
     if problem.aim.moon_floor is not None:
@@ -57,6 +55,17 @@ def optimized(problem: ReturnProblem, rows: Floats, iterations: int) -> Floats:
         found[found.index(old)] = old if new.failure else new
     result += [[*_controls(problem, one), not one.converged] for one in distinct(found, _RESOLUTION)]
     return np.reshape(result, (-1, 9))
+
+
+def as_problems(problem: ReturnProblem, rows: Floats, label: str) -> list[TrajectoryProblem]:
+    """Those of the rows that come near the Earth. `label` is that of a second burn."""
+    return [_guess(problem, start, label) for start in _flown(problem, rows)]
+
+
+def _flown(problem: ReturnProblem, rows: Floats) -> list[_Start]:
+    flights = problem.fly(rows, stm=False, tol=1e-10)
+    own = zip(rows, flights.burn_states, rows[:, START] + flights.values[:, -1], flights.final_states, strict=True)
+    return [_Start(*parts) for parts in own if np.isfinite(parts[2])]
 
 
 def _passed_over(
@@ -87,7 +96,7 @@ def _coasting(problem: TrajectoryProblem) -> TrajectoryProblem:
     return replace(problem, sequence=nodes)
 
 
-def _guess(problem: ReturnProblem, given: _Start) -> TrajectoryProblem:
+def _guess(problem: ReturnProblem, given: _Start, label: str = _BURN) -> TrajectoryProblem:
     row, at_burn, end, arriving = given
     aim, model, length_km = problem.aim, problem.aim.model, problem.aim.center.length_km
     leaving, start, turn = problem.departures(row[None])[0], row[START], row[START] + row[WAIT]
@@ -98,10 +107,10 @@ def _guess(problem: ReturnProblem, given: _Start) -> TrajectoryProblem:
         sides = at_burn + np.outer([0, 1], row[SECOND] @ np.eye(3, 6, 3))
         body = model.all_bodies[local_scales(model, np.array(turn), at_burn)[2]].name
         nodes += mesh.fill(model, [(leaving, (start, turn))], floors)
-        nodes.append(StateNode(_BURN, Free(turn), guess=sides, burn=Burn(), body=body))
-        limits.append(Require("flight_time_days", at=_BURN, lower=_LEAST_WAIT_PERIODS * period_days))
+        nodes.append(StateNode(label, Free(turn), guess=sides, burn=Burn(), body=body))
+        limits.append(Require("flight_time_days", at=label, lower=_LEAST_WAIT_PERIODS * period_days))
         if floors and np.linalg.norm(relative(model, "moon", turn, at_burn)[0]) * length_km < _FLYBY_KM:
-            limits.append(Require(_lowest_km, at=_BURN, body="moon", lower=floors["moon"]))
+            limits.append(Require(_lowest_km, at=label, body="moon", lower=floors["moon"]))
         leaving = sides[1]
     nodes += mesh.fill(model, [(leaving, (turn, end))], floors)
     height, angle = aim.altitude_km, aim.angle_deg

@@ -1,5 +1,6 @@
 """The search for the cheapest returns: scan the manifold, correct the nearest arcs, optimize the cheapest of those."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -29,6 +30,19 @@ ON_AIM, _NEAR_AIM = 2e-8, 1e-3
 
 def search(problem: ReturnProblem, effort: int, workers: Workers) -> Floats:
     """Rows of controls that are on aim and within the limits, cheapest first. There is at least one."""
+    starts, rough, searched = survey(problem, effort, workers)
+    found = _mapped(workers, "Optimizing", partial(_optimized, iterations=10), problem, starts, 12)
+    best = found[_chosen(problem, found[:, :8], found[:, 8], found[:, 9], 4)]
+    refined = _mapped(workers, "Refining", partial(_optimized, iterations=35), problem, best[best[:, 10] > 0, :8], 4)
+    found = np.vstack([refined[:, :10], found[:, :10]])
+    misses, durations = found[:, 8], found[:, 9]
+    if (valid := (misses <= ON_AIM) & (durations <= problem.longest)).any():
+        return _best(problem, found[valid], len(found))
+    raise _not_found(problem, np.vstack([found, rough[:, :10]]), searched)
+
+
+def survey(problem: ReturnProblem, effort: float, workers: Workers) -> tuple[Floats, Floats, str]:
+    """Rows of controls that are worth optimizing, all the rows that were aimed, and what was searched, in words."""
     arcs = _arcs(problem, effort)
     values = _mapped(workers, "Scanning the manifold", _scanned, problem, arcs, _CHUNK)
     if problem.aim.moon_floor is not None:
@@ -47,17 +61,10 @@ def search(problem: ReturnProblem, effort: int, workers: Workers) -> Floats:
         raise ConvergenceError(
             f"no return was found: {searched}, and none came within {GATE_KM:,.0f} km of the Earth; allow more time"
         )
-    guesses = _guesses(problem, arcs, values, 20 * effort)
+    guesses = _guesses(problem, arcs, values, math.ceil(20 * effort))
     rough = _mapped(workers, "Aiming the nearest arcs", _aimed, problem, guesses, 40)
-    starts = np.vstack([_starts(problem, rough, 12 * effort), _flybys(problem, arcs, values, 6 * effort)])
-    found = _mapped(workers, "Optimizing", partial(_optimized, iterations=10), problem, starts, 12)
-    best = found[_chosen(problem, found[:, :8], found[:, 8], found[:, 9], 4)]
-    refined = _mapped(workers, "Refining", partial(_optimized, iterations=35), problem, best[best[:, 10] > 0, :8], 4)
-    found = np.vstack([refined[:, :10], found[:, :10]])
-    misses, durations = found[:, 8], found[:, 9]
-    if (valid := (misses <= ON_AIM) & (durations <= problem.longest)).any():
-        return _best(problem, found[valid], len(found))
-    raise _not_found(problem, np.vstack([found, rough[:, :10]]), searched)
+    aimed = _starts(problem, rough, math.ceil(12 * effort))
+    return np.vstack([aimed, _flybys(problem, arcs, values, math.ceil(6 * effort))]), rough, searched
 
 
 def _not_found(problem: ReturnProblem, found: Floats, searched: str) -> ConvergenceError:
@@ -92,7 +99,7 @@ def _mapped(
     return np.vstack([part["rows"] for part in parts]) if parts else np.empty((0, 11))
 
 
-def _arcs(problem: ReturnProblem, effort: int) -> Floats:
+def _arcs(problem: ReturnProblem, effort: float) -> Floats:
     """One burn each: onto either side of the manifold, or to fall straight toward the Earth."""
     span = np.ptp(problem.window)
     times = np.linspace(*problem.window, 1 + int(np.ceil(128 * effort * span / problem.period)))
@@ -112,7 +119,7 @@ def _arcs(problem: ReturnProblem, effort: int) -> Floats:
     return np.vstack(arcs)
 
 
-def _dives(problem: ReturnProblem, effort: int) -> Floats:
+def _dives(problem: ReturnProblem, effort: float) -> Floats:
     """One burn each, to fall close past the Moon on every side of it."""
     times = np.linspace(*problem.window, 1 + int(np.ceil(16 * effort * np.ptp(problem.window) / problem.period)))
     offsets = problem.on_orbit(times) - problem.aim.model.body_states("moon", times)
@@ -130,14 +137,14 @@ def _single(times: Floats, burns: Floats) -> Floats:
     return np.column_stack([times, burns, np.zeros((len(times), 4))])
 
 
-def _between(problem: ReturnProblem, arcs: Floats, values: Floats, effort: int) -> Floats:
+def _between(problem: ReturnProblem, arcs: Floats, values: Floats, effort: float) -> Floats:
     """Arcs on both sides of those where the miss bends most sharply, since the Moon opens very narrow windows."""
     misses = np.nan_to_num(values[:, 0], nan=5.0).clip(max=5)
     spacing = np.diff(arcs[:, START])
     inner = (spacing[:-1] > 0) & (spacing[1:] > 0) & (arcs[1:-1, WAIT] == 0) & np.isfinite(values[1:-1, -1])
     bends = np.abs(np.diff(misses, 2)) / (1 + np.abs(misses[1:-1])) ** 3
     worth = np.where(inner, bends / (problem.cost(arcs[1:-1]) + 0.01 * problem.speed), 0)
-    middles = 1 + np.argsort(-worth)[: min(100 * effort, np.count_nonzero(worth))]
+    middles = 1 + np.argsort(-worth)[: min(math.ceil(100 * effort), np.count_nonzero(worth))]
     shares = np.array([0.2, 0.4, 0.6])[:, None, None]
     return np.vstack([arcs[middles] + shares * (arcs[middles + side] - arcs[middles]) for side in (-1, 1)]).reshape(
         -1, 8

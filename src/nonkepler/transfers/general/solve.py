@@ -19,13 +19,13 @@ from nonkepler.targeting.parts import Coast
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.solution import TargetedTransfer
 from nonkepler.targeting.tracks import LibrationOrbit
+from nonkepler.transfers.general.guesses import route_guesses
 from nonkepler.transfers.impulsive import torus_ends
 from nonkepler.transfers.impulsive.anchors import ARRIVAL, DEPARTURE
 from nonkepler.transfers.impulsive.burns import MANEUVER
 from nonkepler.transfers.impulsive.ends import EndLike, LibrationEnd, RequiredFlyby, TransferLimits, as_end
 from nonkepler.transfers.impulsive.request import TransferRequest, state_request
 from nonkepler.transfers.impulsive.search import search
-from nonkepler.transfers.low_energy.guesses import low_energy_guesses
 
 Date = str | float
 _MOST_OTHERS = 9
@@ -169,7 +169,7 @@ def solve_request(
 ) -> ImpulsiveTransfer:
     effort = checks.number("effort", effort, above=0.01, at_most=100)
     seed = checks.whole("seed", seed, at_least=0)
-    found = search(request, effort, seed, workers, offered=low_energy_guesses(request, effort))
+    found = search(request, effort, seed, workers, offered=route_guesses(request, effort, workers))
     answers = []
     for one in found.optima[: _MOST_OTHERS + 1]:
         own: dict[str, Any] = {field.name: getattr(one, field.name) for field in fields(one)}

@@ -31,7 +31,7 @@ def optima(problem: HaloProblem, points: Floats, threads: int | None) -> tuple[l
     guesses, transfers, failures = [], [], []
     for point in points:
         try:
-            guesses.append(_guess(problem, point))
+            guesses.append(as_problem(problem, point))
         except ConvergenceError as error:
             failures.append(error)
     attempts = sorted(optimize(guesses, _ITERATIONS, threads=threads), key=lambda one: one._cost)
@@ -72,7 +72,7 @@ def as_transfer(problem: HaloProblem, found: TargetedTransfer, target: OrbitTarg
     return require_clear(Transfer(target, problem.center, target.phase, *span[::-1], start, flight.state, burn))
 
 
-def _guess(problem: HaloProblem, point: Floats) -> TrajectoryProblem:
+def as_problem(problem: HaloProblem, point: Floats) -> TrajectoryProblem:
     parking, center, target, model = problem.parking, problem.center, problem.target, problem.model
     arriving = problem.arrivals(point[None])[0]
     flight = problem.fly(arriving, problem.periapsis)

@@ -10,16 +10,13 @@ from nonkepler.dynamics.bicircular import Bicircular
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.dynamics.systems import EARTH_MOON
 from nonkepler.libration.orbit import PeriodicOrbit
-from nonkepler.targeting.nodes import BodyNode, OrbitNode
 from nonkepler.targeting.parking import ParkingOrbit
-from nonkepler.targeting.parts import Free, within
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.quantities import NodeStates, Require
 from nonkepler.targeting.solution import ROUGH_TOLERANCE, optimize
-from nonkepler.transfers.impulsive import limits
-from nonkepler.transfers.impulsive.anchors import anchors_of
 from nonkepler.transfers.impulsive.ends import BodyOrbit, LibrationEnd
 from nonkepler.transfers.impulsive.request import TransferRequest
+from nonkepler.transfers.impulsive.restate import restated
 from nonkepler.transfers.low_energy import stages
 from nonkepler.transfers.low_energy.race import LowEnergyRace
 from nonkepler.transfers.low_energy.solve import HIGHEST_KM, MOST_DAYS, WINDOW_DAYS
@@ -47,7 +44,7 @@ def low_energy_guesses(request: TransferRequest, effort: float = 1.0) -> list[Tr
     for ease_days in (_EASE_DAYS / 2, 0):
         found = optimize([_timed(request, one.problem, ease_days) for one in found], _ITERATIONS, ROUGH_TOLERANCE)
         found = [one for one in found if not one.failure]
-    return [_restated(request, one.problem) for one in found]
+    return [problem for one in found if (problem := restated(request, one.problem.nodes))]
 
 
 def _timed(request: TransferRequest, problem: TrajectoryProblem, ease_days: float) -> TrajectoryProblem:
@@ -89,18 +86,3 @@ def _circle(request: TransferRequest, end: object, body: str) -> ParkingOrbit | 
             else None
         )
     return None
-
-
-def _restated(request: TransferRequest, problem: TrajectoryProblem) -> TrajectoryProblem:
-    """With the request's own two ends. Each has the transfer's state as its guess."""
-    nodes = list(problem.nodes)
-    for row, anchor in zip((0, -1), anchors_of(request), strict=True):
-        node = nodes[row]
-        t = Free(node.time) if request.periodic else within(node.time, *anchor.window)
-        if isinstance(node, OrbitNode):
-            phase = node.phase if anchor.part.phase is None else anchor.part.phase
-            nodes[row] = replace(node, t=t, phase=phase, burn=anchor.burn)
-        else:
-            flown = np.asarray(node.guess)[row + 1]
-            nodes[row] = BodyNode(node.label, t, guess=flown, burn=anchor.burn, **anchor.part._keys)
-    return TrajectoryProblem(request.model, nodes, constraints=limits.node_constraints(request, nodes))
