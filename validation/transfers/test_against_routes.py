@@ -32,7 +32,7 @@ def home(rng):
     return nk.earth_return(halo, angle, max_flight_time_days=days), general
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("mission", [to_a_halo, past_the_moon, home])
 def test_the_general_search_is_no_dearer(mission, seed):
     route, general = mission(np.random.default_rng([seed, 15]))
