@@ -22,7 +22,7 @@ _LEAST_SEARCH_DAYS = 130.0  # so that a limit that is too short can be told what
 _NEIGHBORS, _WIDEST_GAP = 6, 0.25
 _GAP_PRICE = 0.6  # the corrector closes a gap for less than the burn across it would cost
 _SAMPLES, _CHILDREN, _PARENTS, _RESAMPLINGS = 24_000, 4000, 50, 5
-_FEW_KINDS = 16
+_FEW_KINDS, _LEADERS = 16, 7
 _JITTER = np.array([5e-4, 4e-3, 0.3 * DAY])  # of a flyby's direction, apogee and time of departure
 _LAG_PRICE = 0.06  # of a radian between the Moon's phases on the two Earth-Moon legs, as a speed
 _LATE_PRICE = 5 / SPEED_M_S / DAY  # of time outside the limits
@@ -83,7 +83,10 @@ class PatchSurvey:
             children = np.repeat(parents, _CHILDREN // len(parents), axis=0)
             children += _JITTER * random.normal(size=children.shape) * 10 ** random.uniform(-1, 0.5, (len(children), 1))
             samples = np.vstack([parents, children])
+        # Designs of one kind may lead to very different optima, so finer kinds follow the first few.
         firsts = _firsts(pairs.kinds)
+        later = np.union1d(firsts, _firsts(pairs.kinds, math.inf))
+        firsts = np.append(firsts[:_LEADERS], later[~np.isin(later, firsts[:_LEADERS])])
         launches = flybys.launches(goal.parking, samples[pairs.solar[firsts]])
         return [
             replace(_patch(solar, self.lunar, i, j), launch=launch, flyby_days=float(delays[i] / DAY))
@@ -140,7 +143,7 @@ def _pairs(
     return _Pairs(rows[order], columns[order], kinds[order])
 
 
-def _firsts(kinds: Floats) -> Any:
+def _firsts(kinds: Floats, enough: float = _FEW_KINDS) -> Any:
     """The cheapest row of each kind. Narrow limits on time leave few kinds, and finer ones then follow."""
     found: list[int] = []
     for fineness in (1, 3, 8):
@@ -148,7 +151,7 @@ def _firsts(kinds: Floats) -> Any:
         cells = np.floor(2 * fineness * kinds) @ 1e3 ** np.arange(kinds.shape[1])
         rows = np.sort(np.unique(cells, return_index=True)[1])
         rows = rows[list(itertools.islice(apart(rows.astype(float), fineness * kinds[rows]), _PARENTS))]
-        if len(found := list(dict.fromkeys([*found, *rows]))) >= _FEW_KINDS:
+        if len(found := list(dict.fromkeys([*found, *rows]))) >= enough:
             break
     return np.sort(np.array(found, dtype=np.intp))
 
