@@ -9,7 +9,9 @@ from nonkepler.transfers.low_thrust.route import ARC, SPIRAL, SpiralRoute
 _LONGEST_STEP = 0.4
 _STALL_SPAN, _STALL_RATIO = 8, 0.85
 _MOST_DAMPING = 1e6
-_LEAST_GAIN = 2e-4  # of the route's pace
+# Predicted gains, as shares of the route's pace. A plan is stationary below the first. In a flat valley the prediction
+# falls short, so steps go on down to the second.
+_STATIONARY, _LEAST_GAIN = 2e-4, 5e-5
 
 
 def worst(outcomes: Floats) -> Floats:
@@ -104,7 +106,7 @@ def improve(
     Returns the plan, and whether it is stationary.
     """
     outcome, inverse, radius = route.outcomes(plan[None]), np.eye(len(outer)), 0.1
-    bend = np.zeros_like(plan)
+    bend, gain = np.zeros_like(plan), np.inf
     last: tuple[Floats, Floats] | None = None
     for _ in range(steps):
         partials = route.slopes(plan[None], outcome, inner + outer)[0]
@@ -123,7 +125,7 @@ def improve(
         if (direction[~loose] > 0).any():
             direction[~loose] = 0
             direction[loose] = -np.linalg.solve(np.linalg.inv(inverse)[np.ix_(loose, loose)], gradient[loose])
-        if -gradient @ direction < _LEAST_GAIN:
+        if (gain := float(-gradient @ direction)) < _LEAST_GAIN:
             return plan, True
         while True:
             step = direction * min(1, radius / np.linalg.norm(direction))
@@ -136,7 +138,7 @@ def improve(
             if met(found, within) and found[6] < outcome[0, 6]:
                 break
             if (radius := float(np.linalg.norm(step)) / 3) < 1e-4:
-                return plan, False
+                return plan, gain < _STATIONARY
         plan, outcome, last, bend = tried, found[None], (step, gradient), tried - guess
         radius = min(1.5 * radius, 0.6)
-    return plan, False
+    return plan, gain < _STATIONARY

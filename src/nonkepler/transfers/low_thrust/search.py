@@ -148,7 +148,7 @@ def minimize_propellant(
     plan, outer = plans[usable][outcomes[usable, 6].argmin()], [*search.outer, ARC]
     plan, _ = improve(route, plan, _ADJOINTS, outer, within=_HELD, deadline=deadline, steps=35)
     route, plan = _sharpen(route, plan)
-    plan, settled = improve(route, plan, _ADJOINTS, outer, within=_HELD, deadline=deadline, steps=40)
+    plan, settled = improve(route, plan, _ADJOINTS, outer, within=_HELD, deadline=deadline, steps=100)
     return route, plan, settled and route.craft.sharpness == _SHARP
 
 
