@@ -146,6 +146,7 @@ def prove(
             "scipy": version("scipy"),
         },
         _report=tuple(solution.figures),
+        _passes=tuple(solution.passes),
     )
     if result.failures:
         raise ConvergenceError("; ".join(result.failures), result)

@@ -21,7 +21,7 @@ from nonkepler.io.ownership import earlier_result, require_replaceable
 from nonkepler.io.result_folder import FORMAT, VERSION, damage_named, digest, read_document, read_record
 from nonkepler.missions.comparison import Comparison
 from nonkepler.report.figures import FigureData
-from nonkepler.report.timeline import timeline
+from nonkepler.report.timeline import ClosePass, timeline
 from nonkepler.verify.audit import MISSES
 from nonkepler.verify.items import AuditItem
 from nonkepler.verify.reflight import Reflight
@@ -76,6 +76,7 @@ class Result:
     not_audited: Sequence[str] = ()
     warnings: Sequence[str] = ()
     _conceded: Sequence[str] = ()
+    _passes: Sequence[ClosePass] = ()
 
     def __repr__(self) -> str:
         figures = [
@@ -150,7 +151,7 @@ class Result:
         if not force:
             require_replaceable(folder, [*files, "report.html", "result.json"], "force=True")
         document = _document(self) | {"files": {name: digest(content) for name, content in files.items()}}
-        events = timeline(document, self.trajectory.times[0], self.tables.get("eclipses"))
+        events = timeline(document, self.trajectory.times[0], self.tables.get("eclipses"), self._passes)
         page = (
             self._report if isinstance(self._report, str) else result_page(document, self._report, self.tables, events)
         )

@@ -10,6 +10,7 @@ from nonkepler.core.records import ModelRecord
 from nonkepler.core.trajectory import Trajectory
 from nonkepler.core.workers import Workers
 from nonkepler.report.figures import FigureData
+from nonkepler.report.timeline import ClosePass
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Answer:
     warnings: sentences on what no spacecraft could fly, beyond those that the audit finds in the trajectory.
     conceded: the names of audit items that the mission's own method has no freedom to meet. One that fails leaves a
         result that is not verified, in place of an error.
+    passes: the flybys that the trajectory makes without a burn or a record of their own.
     """
 
     model: ModelRecord
@@ -42,3 +44,4 @@ class Answer:
     launch: Mapping[str, Any] | None = None
     warnings: Sequence[str] = ()
     conceded: Sequence[str] = ()
+    passes: Sequence[ClosePass] = ()

@@ -1,6 +1,6 @@
 """A result's launch, burns, flybys, eclipses and arrival in order of time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,12 @@ _JOURNEYS = {
 _SAME_DAY = 1e-6
 
 
+class ClosePass(NamedTuple):
+    t: float
+    body: str
+    altitude_km: float
+
+
 class TimelineRow(NamedTuple):
     day: float
     date: str
@@ -26,7 +32,9 @@ class TimelineRow(NamedTuple):
     detail: str
 
 
-def timeline(document: Mapping[str, Any], start: float, eclipses: Columns | None) -> list[TimelineRow]:
+def timeline(
+    document: Mapping[str, Any], start: float, eclipses: Columns | None, passes: Sequence[ClosePass]
+) -> list[TimelineRow]:
     """`document` is result.json. Of many eclipses only the longest are listed."""
     events = [(burn, f"Burn: {burn['label']}", f"{burn['delta_v_m_s']:,.2f} m/s") for burn in document["impulses"]]
     if launch := document["launch"]:
@@ -37,10 +45,12 @@ def timeline(document: Mapping[str, Any], start: float, eclipses: Columns | None
         )
         events.append((flyby, f"Flyby of {flyby['body']}", detail))
     day, dated = DAY_S / document["model"].get("time_s", 1.0), has_dates(document["model"])
+    for t, body, altitude_km in passes:
+        events.append((_instant(t, dated), f"Flyby of {body}", f"{altitude_km:,.0f} km high"))
     for days, event, detail in _ends(document):
         t = start + days * day
         if all(abs(when["t"] - t) > _SAME_DAY * day for when, *_ in events):
-            events.append(({"t": t, "when": format_epoch(t) if dated else ""}, event, detail))
+            events.append((_instant(t, dated), event, detail))
     columns = {key: np.asarray(column) for key, column in (eclipses or {"minutes": []}).items()}
     for row in np.argsort(-columns["minutes"])[:MOST_ECLIPSES]:
         when = {"t": columns["entry_epoch"][row], "when": columns["entry"][row]}
@@ -49,6 +59,10 @@ def timeline(document: Mapping[str, Any], start: float, eclipses: Columns | None
     # Dates are shown to the second.
     rows = [TimelineRow((when["t"] - start) / day, f"{when['when'][:19]} TDB" * dated, *rest) for when, *rest in events]
     return sorted(rows, key=lambda row: row.day)
+
+
+def _instant(t: float, dated: bool) -> dict[str, Any]:
+    return {"t": t, "when": format_epoch(t) if dated else ""}
 
 
 def _ends(document: Mapping[str, Any]) -> list[tuple[float, str, str]]:

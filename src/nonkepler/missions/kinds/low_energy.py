@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, Self, TypeVar
 
-import numpy as np
 from pydantic import Field
 
 from nonkepler.core.columns import Columns
@@ -15,6 +14,7 @@ from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.dynamics.sampling import with_perturbations
 from nonkepler.dynamics.systems import SUN_EARTH
 from nonkepler.libration.orbit import PeriodicOrbit
+from nonkepler.missions.passes import close_passes
 from nonkepler.missions.schema.base import Date, Header, model_validator
 from nonkepler.missions.schema.ephemeris import ForceKeys
 from nonkepler.missions.schema.orbit import OrbitKeys
@@ -35,7 +35,6 @@ from nonkepler.transfers.low_energy.solve import (
 from nonkepler.transfers.low_energy.stages import LowEnergyProblem, real_sun_angle
 
 _Alternative = TypeVar("_Alternative")
-_FLYBY_KM = 60_000.0
 
 
 class Mission(Header):
@@ -114,7 +113,8 @@ def solve(mission: Mission, context: Context) -> Answer:
     figures = low_energy_figures(found, trajectory, direct, chain)
     if isinstance(model, EphemerisModel):
         trajectory = replace(trajectory, arcs=tuple(with_perturbations(model, leg) for leg in trajectory.arcs))
-    return Answer(model.record, trajectory, summary | stages, figures, tables=tables, remarks=remarks)
+    passes = close_passes(model, found.trajectory)
+    return Answer(model.record, trajectory, summary | stages, figures, tables=tables, remarks=remarks, passes=passes)
 
 
 def _costs(design: Any) -> dict[str, float]:
@@ -135,27 +135,12 @@ def _row(transfer: LowEnergyTransfer) -> dict[str, Any]:
 
 
 def _remarks(transfer: LowEnergyTransfer) -> list[str]:
-    found = [
-        f"The cheapest of {len(transfer.others) + 1} transfers found; the search is not exhaustive.",
-        *_flyby(transfer),
-    ]
+    found = [f"The cheapest of {len(transfer.others) + 1} transfers found; the search is not exhaustive."]
     if not isinstance(transfer._goal.target, PeriodicOrbit):
         found.append("The arrival's C3 is negative: the Moon has captured the spacecraft before the second burn.")
     if isinstance(transfer.model, Bicircular):
         return [*found, "The bicircular model has no equators, so inclinations are to the plane of its three bodies."]
     return [*found, "Inclinations are to the J2000 equator and to the Moon's.", *barycenter_remarks(transfer.model)]
-
-
-def _flyby(transfer: LowEnergyTransfer) -> list[str]:
-    model, leg = transfer.model, transfer.trajectory.arcs[0]
-    earth, moon = (
-        np.linalg.norm((leg.states - model.body_states(body, leg.times))[:, :3], axis=1) for body in ("earth", "moon")
-    )
-    row = int(moon[: earth.argmax() + 1].argmin())
-    if (km := (moon[row] - model.radius("moon")) * model.units.length_km) > _FLYBY_KM:
-        return []
-    day = (leg.times[row] - leg.times[0]) / model.units.day
-    return [f"On the way out it makes a lunar flyby, at an altitude of about {round(km, -1):,.0f} km on day {day:.1f}."]
 
 
 def _alternative(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from nonkepler.dynamics.sampling import with_all_forces
+from nonkepler.missions.passes import close_passes
 from nonkepler.missions.primers import showing_primer
 from nonkepler.missions.solution import Answer
 from nonkepler.report.figures import FigureData
@@ -25,6 +26,7 @@ def answer(request: TransferRequest, found: ImpulsiveTransfer) -> Answer:
         _figures(found),
         tables={**found._tables, "solutions": {key: [row[key] for row in rows] for key in _LISTED if key in rows[0]}},
         remarks=_remarks(request, found),
+        passes=close_passes(found.model, found.trajectory),
     )
     spare = len(found.burns) < request.max_burns
     advice = "A burn there gained nothing within the limits." if spare else "A higher max_burns may lower the delta-v."
