@@ -140,14 +140,14 @@ class TrajectoryProblem:
         def moved(t: float) -> float:
             return t if (shift, stretch) == (start, 1) else shift + (t - start) * stretch
 
-        nodes = []
+        nodes, frames = [], system and (PairFrame(old, system), PairFrame(model, system))
         for node in self.nodes:
             t = node.t
             new = replace(node, t=Free(*map(moved, (t.guess, t.lower, t.upper))) if isinstance(t, Free) else moved(t))
             if isinstance(new, OrbitNode):
                 new = replace(new, _track=None, _offset=0.0)
-            if system is not None and node.guess is not None:
-                new = _carried(node, new, PairFrame(old, system), PairFrame(model, system))
+            if frames and node.guess is not None:
+                new = _carried(node, new, *frames)
             nodes.append(new)
         return replace(self._with(nodes), model=model)
 

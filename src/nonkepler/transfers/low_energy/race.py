@@ -22,6 +22,7 @@ from nonkepler.transfers.low_energy.stages import LowEnergyProblem
 _BICIRCULAR_ITERATIONS, _HEATS, _FINAL_ITERATIONS = 3, (5, 12), 30
 _INCLINATION_STEPS, _SPARE_M_S = 3, 15.0
 _SEMIFINALISTS, _FINISHED, _DOUBT_M_S = 4, 2, 2.0
+_HOPELESS_M_S = 15.0  # above the best, after the first heat
 
 
 class Entrant(NamedTuple):
@@ -56,17 +57,22 @@ class LowEnergyRace:
             slow = self._kept(slow, "could not be led to the inclinations")
         return [*(one for one in leaps if not one.now.failure), *slow]
 
-    def run(self, problems: Sequence[TrajectoryProblem], *, captured: bool = True) -> list[Entrant]:
-        """The best few that meet the whole goal. With `captured`, one that reaches a lunar orbit has a negative C3."""
+    def run(
+        self, problems: Sequence[TrajectoryProblem], *, captured: bool = True, best_m_s: float = np.inf
+    ) -> list[Entrant]:
+        """The best few that meet the whole goal. With `captured`, one that reaches a lunar orbit has a negative C3.
+
+        If an earlier race has found a transfer of `best_m_s`, only those that could beat it are finished.
+        """
         entrants = self.carried(problems, _lighter(self.goal.model))
-        entrants = self._refined(entrants, _HEATS[0])
+        entrants = [one for one in self._refined(entrants, _HEATS[0]) if one.now._cost < best_m_s + _HOPELESS_M_S]
         entrants = _ranked([*self._refined(entrants[:_SEMIFINALISTS], _HEATS[1]), *entrants[_SEMIFINALISTS:]])
         finished: list[Entrant] = []
         doubt = _DOUBT_M_S
         # Another is finished while it could be the best, given how far true costs have been from those so far.
         for one in entrants:
-            best = min((other.now._cost for other in finished), default=np.inf)
-            if len(finished) < _FINISHED or one.now._cost - doubt < best:
+            best = min([best_m_s, *(other.now._cost for other in finished)])
+            if (len(finished) < _FINISHED and best_m_s == np.inf) or one.now._cost - doubt < best:
                 done = self._finished(one, captured=captured)
                 doubt = max([doubt, *(abs(other.now._cost - one.now._cost) for other in done)])
                 finished += done
@@ -74,7 +80,7 @@ class LowEnergyRace:
 
     def _refined(self, entrants: Sequence[Entrant], iterations: int) -> list[Entrant]:
         """Optimized further on a new mesh. One for which that fails stays as it was."""
-        again = optimize([self._remeshed(one.now) for one in entrants], iterations, ROUGH_TOLERANCE)
+        again = optimize([self._remeshed(one.now) for one in entrants], iterations, ROUGH_TOLERANCE, rough=True)
         return _ranked(
             [old if new.failure else old._replace(now=new) for old, new in zip(entrants, again, strict=True)]
         )
@@ -111,12 +117,17 @@ class LowEnergyRace:
 
 
 def _moved(entrants: Sequence[Entrant], restate: Callable[[TargetedTransfer], TrajectoryProblem]) -> list[Entrant]:
-    found = _corrected([restate(one.now) for one in entrants], 0, [one.now._sizes_m_s[-1] for one in entrants])
+    burns_m_s = [one.now._sizes_m_s[-1] for one in entrants]
+    found = _corrected([restate(one.now) for one in entrants], 0, burns_m_s, rough=True)
     return [one._replace(now=new) for one, new in zip(entrants, found, strict=True)]
 
 
 def _corrected(
-    problems: Sequence[TrajectoryProblem], iterations: int, burns_m_s: Sequence[float] | None = None
+    problems: Sequence[TrajectoryProblem],
+    iterations: int,
+    burns_m_s: Sequence[float] | None = None,
+    *,
+    rough: bool = False,
 ) -> list[TargetedTransfer]:
     """Each guess made continuous.
 
@@ -132,9 +143,9 @@ def _corrected(
         held.append(replace(problem, constraints=[*problem.constraints, *limits]))
     found = [
         replace(one, problem=replace(one.problem, constraints=problem.constraints))
-        for problem, one in zip(problems, optimize(held, iterations, ROUGH_TOLERANCE), strict=True)
+        for problem, one in zip(problems, optimize(held, iterations, ROUGH_TOLERANCE, rough=rough), strict=True)
     ]
-    return restarted(found, iterations, ROUGH_TOLERANCE)
+    return restarted(found, iterations, ROUGH_TOLERANCE, rough=rough)
 
 
 def _ranked(entrants: Sequence[Entrant]) -> list[Entrant]:

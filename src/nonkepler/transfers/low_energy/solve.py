@@ -43,7 +43,7 @@ HIGHEST_KM = {"earth": 50_000.0, "moon": 20_000.0}
 MOST_DAYS, MOST_CANDIDATES = 250.0, 200
 WINDOW_DAYS = 0.01, 31.0  # a month holds every angle of the Sun
 _ROUNDS, _CHUNK = 4, 10
-_PROMISE_M_S = 5.0  # by which a design's price must undercut the best transfer to be worth another round
+_PATIENCE, _LEAST_GAIN_M_S = 2, 0.1  # the search ends when so many rounds have gained less
 _PIECE_DAYS = 20.0  # between the restarts of a re-flight
 _MARGIN_DAYS = 25  # of ephemeris, on either side, for the optimiser's trials
 
@@ -188,7 +188,7 @@ def low_energy_transfer(
         An `EphemerisModel` about the Earth, or a `Bicircular`. By default the Sun, the Moon and the planets.
     candidates
         How many patched designs to optimize in a round. Up to three more rounds follow while none has succeeded, or
-        while the next design promises to be cheaper than the best transfer.
+        while the next design could be cheaper than the best transfer.
     threads, executor, workers
         Where the designs are optimized; by default on a thread for each core.
 
@@ -219,22 +219,29 @@ def low_energy_transfer(
 
     causes: Counter[str] = Counter()
     found: list[LowEnergyTransfer] = []
+    bests: list[float] = []
     for first in range(0, len(patches), count):
         batch = patches[first : first + count]
-        if found and min(one.delta_v_m_s for one in batch) + _PROMISE_M_S > found[0].delta_v_m_s:
+        # A design is worth trying if it could win, given how far true costs have been below prices.
+        doubt = max([0.0, *(one.patch.delta_v_m_s - one.delta_v_m_s for one in found if one.patch)])
+        if found and min(one.delta_v_m_s for one in batch) - doubt > found[0].delta_v_m_s:
             break
         parts = math.ceil(len(batch) / _CHUNK)
         chunks, label = (
             [batch[n::parts] for n in range(parts)],
             f"Optimizing designs {first + 1} to {first + len(batch)}",
         )
-        for chunk, arrays in zip(chunks, pool.map(label, partial(_develop, goal), chunks), strict=True):
+        develop = partial(_develop, goal, found[0].delta_v_m_s if found else math.inf)
+        for chunk, arrays in zip(chunks, pool.map(label, develop, chunks), strict=True):
             causes.update(arrays["causes"].tolist())
             forms = unbundled(arrays)
             for n, rough, final in zip(arrays["numbers"], forms[::2], forms[1::2], strict=True):
                 stage = unpacked(goal, goal.circles, rough)
                 found.append(replace(unpacked(goal, goal.model, final), patch=chunk[n], bicircular=stage))
         found = _distinct(found)
+        bests += [one.delta_v_m_s for one in found[:1]]
+        if len(bests) > _PATIENCE and bests[-1 - _PATIENCE] - bests[-1] < _LEAST_GAIN_M_S:
+            break
     if found:
         return replace(found[0], others=tuple(found[1:]), _section=(survey.solar, survey.lunar))
     nearest = min(patches, key=lambda patch: patch.section_m_s)
@@ -247,10 +254,10 @@ def low_energy_transfer(
     )
 
 
-def _develop(goal: LowEnergyProblem, patches: Sequence[Patch]) -> Arrays:
+def _develop(goal: LowEnergyProblem, best_m_s: float, patches: Sequence[Patch]) -> Arrays:
     """The bicircular and final forms of the best of these designs, and the cause of each failure."""
     race = LowEnergyRace(goal)
-    entrants = race.run([stages.in_bicircular(patch, goal) for patch in patches])
+    entrants = race.run([stages.in_bicircular(patch, goal) for patch in patches], best_m_s=best_m_s)
     return {
         "numbers": np.array([one.number for one in entrants], dtype=int),
         "causes": np.array(list(race.causes.values()), dtype=str),

@@ -114,8 +114,12 @@ def _launch(state: Floats, parking: ParkingOrbit, sun_angle: float) -> Floats:
 
 def real_sun_angle(epoch: float) -> float:
     """The Sun's angle from the Moon, as `Bicircular.sun_phase` measures it."""
-    sun = pulsating_frame(EARTH_MOON).from_j2000(epoch, np.zeros(6), center="SUN")
-    return math.atan2(sun[1], sun[0])
+    return float(_real_sun_angles(np.array(epoch)))
+
+
+def _real_sun_angles(epochs: Floats) -> Floats:
+    sun = pulsating_frame(EARTH_MOON).from_j2000(epochs, np.zeros(6), center="SUN")
+    return np.asarray(np.arctan2(sun[..., 1], sun[..., 0]))
 
 
 def in_ephemeris(problem: TrajectoryProblem, goal: LowEnergyProblem, model: EphemerisModel) -> TrajectoryProblem:
@@ -127,7 +131,7 @@ def in_ephemeris(problem: TrajectoryProblem, goal: LowEnergyProblem, model: Ephe
     times, circles, lags = problem.times, goal.circles, np.zeros(2)
     ends = times[[0, -1]]
     for _ in range(3):
-        angles = circles.sun_angle(ends) - [real_sun_angle(goal.epoch + t * TIME_S) for t in ends + lags]
+        angles = circles.sun_angle(ends) - _real_sun_angles(goal.epoch + (ends + lags) * TIME_S)
         lags += np.angle(np.exp(1j * angles)) / circles.sun_rate
     lags[0] = np.clip(ends[0] + lags[0], 0, goal.window_days * DAY) - ends[0]
     states = np.array([np.reshape(node.guess, (-1, 6))[0] for node in problem.nodes])  # type: ignore[arg-type]
@@ -136,11 +140,12 @@ def in_ephemeris(problem: TrajectoryProblem, goal: LowEnergyProblem, model: Ephe
         lags[1] = lags[0]
     early, late = (problem.in_model(model, epoch=goal.epoch + (ends[0] + lag) * TIME_S) for lag in lags)
     nodes = [*early.nodes[: far[0]], *late.nodes[far[0] :]] if len(far) else list(early.nodes)
+    solar = pulsating_frame(SUN_EARTH)
     for row in far:
         t = goal.epoch + (times[row] + np.interp(times[row], ends, lags)) * TIME_S
         state = patching.to_sun_earth(states[row], circles.sun_angle(times[row]))
         if isinstance(nodes[row], StateNode):
-            state = pulsating_frame(SUN_EARTH).to_j2000(t, state, center="EARTH")
+            state = solar.to_j2000(t, state, center=model.members[0])
             nodes[row] = replace(nodes[row], t=Free(t), guess=state, body="earth")  # type: ignore[call-arg]
     nodes[0] = replace(nodes[0], t=goal.leaving(model, nodes[0].time))
     return replace(early, sequence=nodes)
