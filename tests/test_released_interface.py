@@ -11,10 +11,16 @@ import pytest
 import nonkepler
 from tests.test_docs import PAGES, examples, run_examples
 
-FOLDER = Path(__file__).parent / "stored" / "interface-1"
-# For each name, its parameters as [name, kind, default], or null where it is only read.
-NAMES = json.loads((FOLDER / "names.json").read_text(encoding="utf-8"))
-EXAMPLES = json.loads((FOLDER / "examples.json").read_text(encoding="utf-8"))
+FOLDERS = sorted((Path(__file__).parent / "stored").glob("interface-*"))
+
+
+def recorded(file):
+    """Each entry of a file, in every release."""
+    return [
+        (folder.name, *entry)
+        for folder in FOLDERS
+        for entry in json.loads((folder / file).read_text(encoding="utf-8")).items()
+    ]
 
 
 def find(name):
@@ -53,7 +59,8 @@ def faults(name, released):
 
 
 def test_every_released_name_is_there_and_takes_what_it_took():
-    assert [fault for name, released in NAMES.items() for fault in faults(name, released)] == []
+    # For each name, its parameters as [name, kind, default], or null where it is only read.
+    assert [fault for _, name, released in recorded("names.json") for fault in faults(name, released)] == []
 
 
 def test_a_lost_or_moved_argument_would_be_found():
@@ -61,9 +68,12 @@ def test_a_lost_or_moved_argument_would_be_found():
     assert list(faults("halo", [["point", "POSITIONAL_OR_KEYWORD", None], ["model", "POSITIONAL_OR_KEYWORD", None]]))
 
 
-@pytest.mark.parametrize("page", EXAMPLES)
-def test_the_released_manuals_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("page", "blocks"),
+    [pytest.param(page, blocks, id=f"{release}/{page}") for release, page, blocks in recorded("examples.json")],
+)
+def test_the_released_manuals_examples_run(page, blocks, tmp_path, monkeypatch):
     # Where today's page begins with the same examples, tests/test_docs.py runs them.
-    if not any(examples(today)[: len(EXAMPLES[page])] == EXAMPLES[page] for today in PAGES):
+    if not any(examples(today)[: len(blocks)] == blocks for today in PAGES):
         monkeypatch.chdir(tmp_path)
-        run_examples(EXAMPLES[page], page)
+        run_examples(blocks, page)

@@ -21,7 +21,7 @@ def test_a_stored_result_opens_whole_and_still_flies(folder):
     np.testing.assert_array_equal(result.trajectory.states, rows[:, 2:8])
     assert result.summary == document["summary"]
     assert [burn.dv.tolist() for burn in result.trajectory.impulses] == [burn["dv"] for burn in document["impulses"]]
-    assert list(result.tables) == ["solutions"]
+    assert {*result.tables, "trajectory"} == {path.stem for path in (folder / "result").glob("*.csv")}
     assert nk.verify(folder / "result").failures == []
 
 

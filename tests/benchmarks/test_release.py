@@ -1,4 +1,4 @@
-"""Whole commands against those of the last release, from start-up to the report. Ours include the audit.
+"""Whole commands against those of version 0.1.0, from start-up to the report. Ours include the audit.
 
 NONKEPLER_RELEASE names the Python of an environment that holds that release. Without it, the release is built once from
 the repository's history into build/, with the same versions of the libraries that it shares with this environment.
@@ -19,7 +19,7 @@ from tests.benchmarks.test_transfers import TRANSFER
 
 RELEASE_COMMIT = "4adad47"
 ROOT = Path(__file__).parents[2]
-each_side = pytest.mark.parametrize("side", ["nonkepler", "the last release"])
+each_side = pytest.mark.parametrize("side", ["nonkepler", "version 0.1.0"])
 
 
 def without(*names):
@@ -62,14 +62,14 @@ def command(tmp_path_factory):
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    assert run("the last release", "--version") != run("nonkepler", "--version")
+    assert run("version 0.1.0", "--version") != run("nonkepler", "--version")
     return run
 
 
-@pytest.mark.race("`reproduce`, the last release's 31 cases", at_least=1.5, goal=3)
+@pytest.mark.race("`reproduce`, the 31 cases", at_least=1.5, goal=3)
 @each_side
 def test_cases(timed, command, side):
-    names = [line.split()[0] for line in command("the last release", "reproduce", "--list").splitlines()]
+    names = [line.split()[0] for line in command("version 0.1.0", "reproduce", "--list").splitlines()]
     assert len(names) == 31
     assert timed(lambda: command(side, "reproduce", *names), rounds=1).count("re-flown to") == len(names)
 
