@@ -7,19 +7,19 @@ import numpy as np
 from nonkepler.core.checks import Floats
 from nonkepler.core.trajectory import Trajectory
 from nonkepler.dynamics.model import Model
-from nonkepler.report.timeline import ClosePass
+from nonkepler.report.timeline import TimelinePass
 
 _NEAR = 35.0  # in radii of the body; for the Moon, about its sphere of influence
 _CLEAR = 1e-3  # of a pass's own time scale: one that is nearer to a burn or an end is that event
 
 
-def close_passes(model: Model, trajectory: Trajectory) -> list[ClosePass]:
+def close_passes(model: Model, trajectory: Trajectory) -> list[TimelinePass]:
     """Each closest approach to a body other than the central one, before the final orbit, in order of time."""
     bodies = [one.name for one in model.all_bodies[1:] if one.radius is not None]
     return sorted(one for body in bodies for one in _passes_by(body, model, trajectory))
 
 
-def _passes_by(body: str, model: Model, trajectory: Trajectory) -> Iterator[ClosePass]:
+def _passes_by(body: str, model: Model, trajectory: Trajectory) -> Iterator[TimelinePass]:
     from scipy.optimize import brentq
 
     def relative(t: Floats | float) -> tuple[Floats, Floats]:
@@ -37,4 +37,4 @@ def _passes_by(body: str, model: Model, trajectory: Trajectory) -> Iterator[Clos
             t = brentq(lambda t: float(np.vecdot(*relative(t))), times[row], times[row + 1])
             distance, speed = (float(np.linalg.norm(part)) for part in relative(t))
             if min(t - arc.times[0], arc.times[-1] - t) > _CLEAR * distance / speed:
-                yield ClosePass(t, body.title(), (distance - radius) * model.units.length_km)
+                yield TimelinePass(t, body.title(), (distance - radius) * model.units.length_km)

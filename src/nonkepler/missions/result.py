@@ -21,7 +21,7 @@ from nonkepler.io.ownership import earlier_result, require_replaceable
 from nonkepler.io.result_folder import FORMAT, VERSION, damage_named, digest, read_document, read_record
 from nonkepler.missions.comparison import Comparison
 from nonkepler.report.figures import FigureData
-from nonkepler.report.timeline import ClosePass, timeline
+from nonkepler.report.timeline import TimelinePass, timeline
 from nonkepler.verify.audit import MISSES
 from nonkepler.verify.items import AuditItem
 from nonkepler.verify.reflight import Reflight
@@ -76,7 +76,7 @@ class Result:
     not_audited: Sequence[str] = ()
     warnings: Sequence[str] = ()
     _conceded: Sequence[str] = ()
-    _passes: Sequence[ClosePass] = ()
+    _passes: Sequence[TimelinePass] = ()
 
     def __repr__(self) -> str:
         figures = [

@@ -10,7 +10,7 @@ from nonkepler.core.records import ModelRecord
 from nonkepler.core.trajectory import Trajectory
 from nonkepler.core.workers import Workers
 from nonkepler.report.figures import FigureData
-from nonkepler.report.timeline import ClosePass
+from nonkepler.report.timeline import TimelinePass
 
 
 @dataclass(frozen=True)
@@ -44,4 +44,4 @@ class Answer:
     launch: Mapping[str, Any] | None = None
     warnings: Sequence[str] = ()
     conceded: Sequence[str] = ()
-    passes: Sequence[ClosePass] = ()
+    passes: Sequence[TimelinePass] = ()

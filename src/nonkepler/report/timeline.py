@@ -19,7 +19,7 @@ _JOURNEYS = {
 _SAME_DAY = 1e-6
 
 
-class ClosePass(NamedTuple):
+class TimelinePass(NamedTuple):
     t: float
     body: str
     altitude_km: float
@@ -33,7 +33,7 @@ class TimelineRow(NamedTuple):
 
 
 def timeline(
-    document: Mapping[str, Any], start: float, eclipses: Columns | None, passes: Sequence[ClosePass]
+    document: Mapping[str, Any], start: float, eclipses: Columns | None, passes: Sequence[TimelinePass]
 ) -> list[TimelineRow]:
     """`document` is result.json. Of many eclipses only the longest are listed."""
     events = [(burn, f"Burn: {burn['label']}", f"{burn['delta_v_m_s']:,.2f} m/s") for burn in document["impulses"]]
