@@ -70,7 +70,7 @@ def test_a_straight_fall_ends_at_the_center():
     fall = np.pi / np.sqrt(8)
     assert 0 < propagate_kepler([1, 0, 0, 0, 0, 0], 0.999 * fall, mu=1)[0] < 0.02
     for state, time in (([1, 0, 0, 0, 0, 0], 1.001 * fall), ([1, 1, 0, 3, 3, 0], -9), ([0, 0, 0, 1, 0, 0], 1)):
-        with pytest.raises(InputError, match="meets the centre"):
+        with pytest.raises(InputError, match="meets the center"):
             propagate_kepler(state, time, mu=1)
 
 

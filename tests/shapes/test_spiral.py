@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from nonkepler.core.errors import InputError
 from nonkepler.shapes import LogSpiral
 
-FALLING = LogSpiral(1, -0.75, mu=1)  # at the centre at t = 1 / 0.9
+FALLING = LogSpiral(1, -0.75, mu=1)  # at the center at t = 1 / 0.9
 
 
 @pytest.mark.parametrize("retrograde", [False, True])
@@ -39,8 +39,8 @@ def test_retrograde_is_prograde_run_backward():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: FALLING.state([1, 2]), r"t = 2.0 \(member \[1\]\).*centre at t = 1.11111111; give an earlier"),
-        (lambda: FALLING.delta_v(0, 2), "centre"),
+        (lambda: FALLING.state([1, 2]), r"t = 2.0 \(member \[1\]\).*center at t = 1.11111111; give an earlier"),
+        (lambda: FALLING.delta_v(0, 2), "center"),
         (lambda: LogSpiral(1, 0.75, mu=1).radius(-2), "give a later"),
         (lambda: FALLING.flight_time(0), "radius = 0.0"),
         (lambda: FALLING.radius(np.nan), "t = nan"),

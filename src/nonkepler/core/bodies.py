@@ -157,7 +157,7 @@ def standard_name(name: str) -> str | None:
 
 
 def resolve(spice: Any, kernels: tuple[Kernel, ...], name: BodyLike, also: frozenset[int] = frozenset()) -> Body:
-    """`also` holds the codes of segments' centres that count as held for this request."""
+    """`also` holds the codes of segments' centers that count as held for this request."""
     if isinstance(name, Body):
         return name
     if not isinstance(name, (str, int, np.integer)) or isinstance(name, bool):
@@ -171,7 +171,7 @@ def resolve(spice: Any, kernels: tuple[Kernel, ...], name: BodyLike, also: froze
     for one, other in itertools.permutations((_ASTEROIDS, _HORIZONS_ASTEROIDS)):
         if 0 < asked - one < 1_000_000:
             options.append(asked - one + other)
-    # Being a segment's centre says nothing of where a body is, so a stand-in with its own segments comes first.
+    # Being a segment's center says nothing of where a body is, so a stand-in with its own segments comes first.
     code = next((option for among in (_placed(kernels) | also, held) for option in options if option in among), None)
     if code is None:
         names = reprlib.Repr()
@@ -192,7 +192,7 @@ def resolve(spice: Any, kernels: tuple[Kernel, ...], name: BodyLike, also: froze
 
 
 def _pair(spice: Any, kernels: tuple[Kernel, ...], *names: BodyLike) -> tuple[Body, Body]:
-    """Two bodies. One that is only a segment's centre is used as it stands if the other is given relative to it."""
+    """Two bodies. One that is only a segment's center is used as it stands if the other is given relative to it."""
     first, second = (resolve(spice, kernels, name) for name in names)
     reached = frozenset(link.center for link in chain(kernels, first.naif_id, second.naif_id))
     if reached <= _placed(kernels):
@@ -264,7 +264,7 @@ def _held(kernels: tuple[Kernel, ...]) -> frozenset[int]:
 
 @lru_cache(maxsize=4)
 def _placed(kernels: tuple[Kernel, ...]) -> frozenset[int]:
-    """The solar system's barycentre, and the bodies that have segments of their own."""
+    """The solar system's barycenter, and the bodies that have segments of their own."""
     return frozenset((0, *(segment.body for segment in segments(kernels))))
 
 

@@ -78,7 +78,7 @@ PAIRS = MappingProxyType(
     }
 )
 
-# DE440's ratio held at twelve digits; and that of JPL's periodic-orbit catalogue, which is larger than DE440's by a
+# DE440's ratio held at twelve digits; and that of JPL's periodic-orbit catalog, which is larger than DE440's by a
 # part in ten million. Other systems have the ratio of their GMs.
 MASS_RATIOS = MappingProxyType({"sun-earth": 3.04042340476e-6, "earth-moon": 0.01215058560962404})
 

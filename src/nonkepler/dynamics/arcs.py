@@ -23,7 +23,7 @@ class Outcome(IntEnum):
     IMPACT = flight.OUTCOMES["IMPACT"]
     """A body's surface, where surfaces were asked for."""
     COLLISION = flight.OUTCOMES["COLLISION"]
-    """A body's centre, where no step is short enough."""
+    """A body's center, where no step is short enough."""
     STEP_LIMIT = flight.OUTCOMES["STEP_LIMIT"]
     NOT_FINITE = flight.OUTCOMES["NOT_FINITE"]
     """The state holds NaN or infinity, or is so large that its series overflows."""

@@ -1,4 +1,4 @@
-"""The bicircular problem: a CR3BP whose barycentre goes round the Sun on a circle in the same plane."""
+"""The bicircular problem: a CR3BP whose barycenter goes round the Sun on a circle in the same plane."""
 
 import math
 from dataclasses import KW_ONLY, dataclass

@@ -95,7 +95,7 @@ class EphemerisModel(Model):
         codes, gm = [member.naif_id for member in members], [member.gm_km3_s2 or 0.0 for member in members]
         for option, asked, code, name in (("j2", j2, _EARTH, "EARTH"), ("area_to_mass_m2_kg", ratio, _SUN, "SUN")):
             if asked and code not in codes:
-                raise InputError(f"{option} needs {name} in the model; give it as the centre or in bodies")
+                raise InputError(f"{option} needs {name} in the model; give it as the center or in bodies")
         # Light falls off as the Sun's gravity does, so it only weakens that pull.
         push = 1e-3 * SOLAR_PRESSURE_N_M2 * reflectivity * ratio * AU_KM**2
         felt = tuple(mass - push * (code == _SUN) for code, mass in zip(codes, gm, strict=True))
@@ -139,7 +139,7 @@ class EphemerisModel(Model):
         """The point masses alone. J2 and solar radiation pressure belong in a trajectory's accelerations."""
         center, *bodies = self.members
         if not center.gm_km3_s2:
-            raise InputError(f"center = {center.name!r} has no mass; for a mission, give a body as the centre")
+            raise InputError(f"center = {center.name!r} has no mass; for a mission, give a body as the center")
         return {
             "type": "ephemeris",
             "center": center.spice_name,
@@ -225,14 +225,14 @@ def _non_negative(name: str, value: float) -> float:
 
 
 def _system(member: Body) -> int | None:
-    """The code of the barycentre that holds this planet or moon."""
+    """The code of the barycenter that holds this planet or moon."""
     return member.naif_id // 100 if 100 < member.naif_id < 1000 else None
 
 
 def _members(
     center: BodyLike, bodies: Iterable[BodyLike] | None, masses: Masses
 ) -> tuple[tuple[Body, ...], tuple[tuple[str, float], ...], tuple[int, ...]]:
-    """The centre and bodies with their GMs, the GMs that were given, and the bodies whose barycentre the centre is."""
+    """The center and bodies with their GMs, the GMs that were given, and the bodies whose barycenter the center is."""
     if bodies is not None and (isinstance(bodies, (str, bytes)) or not isinstance(bodies, Iterable)):
         raise InputError(f"bodies = {reprlib.repr(bodies)} is not a list; give a list of names, such as ['SUN']")
     try:
@@ -248,7 +248,7 @@ def _members(
     members = [origin, *(one for one in listed if one.naif_id != origin.naif_id)]
     codes = [member.naif_id for member in members]
 
-    # A barycentre at the centre has no mass of its own once its planet is listed.
+    # A barycenter at the center has no mass of its own once its planet is listed.
     anchors: tuple[int, ...] = (0,)
     if origin.naif_id == _SOLAR_BARYCENTER or (origin.naif_id < 10 and 100 * origin.naif_id + 99 in codes):
         anchors = tuple(index for index, member in enumerate(members) if _system(member) == origin.naif_id)

@@ -28,10 +28,10 @@ _MERGED_S = 2000 * DAY_S
 
 @dataclass(frozen=True)
 class ForceField:
-    """What pulls on a spacecraft. Body 0 is the centre.
+    """What pulls on a spacecraft. Body 0 is the center.
 
     gm: each body's GM. felt: the same, less the push of its light.
-    anchors: the bodies whose barycentre the centre is; none for an inertial centre.
+    anchors: the bodies whose barycenter the center is; none for an inertial center.
     oblate: the Earth's index where its J2 acts, or -1.
     shaded: the Sun's index where the bodies' shadows take away the push of its light, or -1.
     """
@@ -147,7 +147,7 @@ def earth_pole(epochs: Floats) -> Floats:
 
 
 def _center_acceleration(field: ForceField, positions: Floats, poles: Floats) -> Floats:
-    """What the field's bodies, at positions (..., bodies, 3), give to its anchors' barycentre."""
+    """What the field's bodies, at positions (..., bodies, 3), give to its anchors' barycenter."""
     result = np.zeros((*positions.shape[:-2], 3))
     mass = sum(field.gm[anchor] for anchor in field.anchors)
     for anchor in field.anchors:

@@ -53,7 +53,7 @@ def propagate_kepler(states: ArrayLike, durations: ArrayLike, *, mu: float) -> F
     status, index = kepler.propagate(mu, starts, times, result)
     if status == kepler.COLLISION:
         raise InputError(
-            f"state {starts[index].tolist()} meets the centre within a duration of {times[index]:g}; "
+            f"state {starts[index].tolist()} meets the center within a duration of {times[index]:g}; "
             "give a shorter duration or a state with angular momentum"
         )
     if status:

@@ -149,10 +149,10 @@ class Model(ABC):
         name, gm, radius = self.all_bodies[index]
         if t is None and not self._at_rest(index):
             raise InputError(
-                f"body = {body!r} moves in this model, whose centre is {self.home}; give a model centred on it"
+                f"body = {body!r} moves in this model, whose center is {self.home}; give a model centered on it"
             )
         if radius is None or not gm:
-            advice = self._radius_advice() if gm else "give a model centred on a planet or a moon"
+            advice = self._radius_advice() if gm else "give a model centered on a planet or a moon"
             raise InputError(f"{name} has no surface to orbit; {advice}")
         position, velocity = self._body_motion(index, np.array(t or 0.0), 1)
         pole = np.array([0.0, 0.0, 1.0]) if t is None else self._pole(index, t)
@@ -316,7 +316,7 @@ class Model(ABC):
             return f"impact on {surface.body} at {when}"
         return {
             Outcome.REACHED: f"the span ended at {when} before {' or '.join(map(str, plan.awaited))}",
-            Outcome.COLLISION: f"collision with a body's centre at {when}",
+            Outcome.COLLISION: f"collision with a body's center at {when}",
             Outcome.STEP_LIMIT: f"the step limit of {plan.max_steps:,} was reached at {when}; raise max_steps",
             Outcome.NOT_FINITE: f"the state is too large to fly at {when}",
             Outcome.OUT_OF_RANGE: f"the ephemeris ends at {when}",

@@ -20,7 +20,7 @@ _HYDROSTATIC = 1000 * STANDARD_GRAVITY_M_S2 / _GAS
 _BASES_KM = (0, 11, 20, 32, 47, 51, 71, np.inf)
 _LAPSES_K_KM = (-6.5, 0, 1, 2.8, 0, -2.8, -2)
 
-# Weight, number in a cubic metre at 86 km, thermal diffusion factor, a and b of the diffusion coefficient, how many
+# Weight, number in a cubic meter at 86 km, thermal diffusion factor, a and b of the diffusion coefficient, how many
 # of the gases before it it diffuses through, and Q, U and W of its vertical transport.
 _GASES = (
     (15.9994, 8.6e16, 0.0, 6.986e20, 0.75, 1, -5.809644e-4, 56.90311, 2.706240e-5),  # O

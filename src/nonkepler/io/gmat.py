@@ -68,7 +68,7 @@ def read_report(sheet: Sheet, center: str | None, frame: str | None) -> StateFil
 
 
 def _meaning(system: str) -> tuple[str | None, str | None]:
-    """The centre and frame in a name such as LunaMJ2000Ec."""
+    """The center and frame in a name such as LunaMJ2000Ec."""
     if not (parts := re.fullmatch(r"(\w*?)_?(MJ2000E[qc]|ICRF)", system, re.I)):
         return None, None
     return standard_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", parts[1])), known_frame(parts[2])

@@ -137,7 +137,7 @@ def _contents(settings: Settings) -> tuple[tuple[str, ...], bool]:
         raise InputError(f"is an observer table, which holds no states; {_ASK}")
     site = settings.get("center-site name", Stated(0, "BODY CENTER"))
     if site.value.upper() not in ("BODY CENTER", "GEOCENTRIC"):
-        raise InputError(f"line {site.line}: is seen from the site {site.value}; {_ASK}, from a body's centre")
+        raise InputError(f"line {site.line}: is seen from the site {site.value}; {_ASK}, from a body's center")
     if re.search(r"LT\+S|APPARENT|ABERR", output, re.I):
         raise InputError(
             f"line {number}: is corrected for stellar aberration, so its states are no trajectory; {_ASK}, geometric"
@@ -255,7 +255,7 @@ def _seconds(block: Block) -> Floats:
 
 
 def _geometric(seen: Segment) -> Segment:
-    """A corrected state is the target's when the light left, less the centre's when it arrived."""
+    """A corrected state is the target's when the light left, less the center's when it arrived."""
     sent = seen.times - np.linalg.norm(seen.states[:, :3], axis=1) / LIGHT_SPEED_KM_S
     then, now = body_states(seen.center, [sent, seen.times], center=0, frame=seen.frame)
     return replace(seen, times=sent, states=seen.states + (now - then))

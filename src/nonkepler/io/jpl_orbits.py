@@ -1,4 +1,4 @@
-"""Periodic orbits from JPL's catalogue, as its API's JSON or its web site's CSV, and from `Family.save`."""
+"""Periodic orbits from JPL's catalog, as its API's JSON or its web site's CSV, and from `Family.save`."""
 
 from typing import Any
 

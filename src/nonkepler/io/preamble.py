@@ -1,4 +1,4 @@
-"""What the lines above a plain table say of its centre, frame, time and units."""
+"""What the lines above a plain table say of its center, frame, time and units."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping

@@ -40,13 +40,13 @@ def read_states(
     Returns
     -------
     StateFile
-        Segments of geometric states in km and km/s at SPICE epochs, about the file's own centre and in its own frame.
+        Segments of geometric states in km and km/s at SPICE epochs, about the file's own center and in its own frame.
         Its `remarks` say what was converted, assumed or left out.
 
     Raises
     ------
     InputError
-        If the file is cut short or damaged, or if its time scale, centre, frame or units cannot be honoured. The
+        If the file is cut short or damaged, or if its time scale, center, frame or units cannot be honored. The
         message names the file, the line and the cause.
 
     Examples
@@ -68,7 +68,7 @@ def read_orbits(path: str | os.PathLike[str]) -> list[PeriodicOrbit]:
     Parameters
     ----------
     path
-        A JSON or CSV file from JPL's periodic-orbit catalogue, a file from `Family.save`, or a table with a state, a
+        A JSON or CSV file from JPL's periodic-orbit catalog, a file from `Family.save`, or a table with a state, a
         period and a mass ratio in each row.
 
     Returns
@@ -168,7 +168,7 @@ def _is_binary_kernel(path: Path) -> bool:
 
 
 def _own_model(path: Path) -> dict[str, str]:
-    """The centre and frame of a trajectory.csv that is still in its result folder."""
+    """The center and frame of a trajectory.csv that is still in its result folder."""
     with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         if path.name == "trajectory.csv":
             model = json.loads(path.with_name("result.json").read_bytes())["model"]

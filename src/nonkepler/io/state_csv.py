@@ -37,7 +37,7 @@ _OTHER_FRAMES = (
 def read_state_table(
     sheet: Sheet, name: str, center: str | None, frame: str | None, format_name: str = "CSV"
 ) -> StateFile:
-    """The centre and frame are the caller's, or else those that the table or a line above it names."""
+    """The center and frame are the caller's, or else those that the table or a line above it names."""
     constant = {column: key for column, title in enumerate(sheet.names) if (key := setting_named(title))}
     constant = {column: key for column, key in constant.items() if key not in ("epoch", "mass ratio")}
     in_columns = [(sheet.line + 1, f"{key}: {sheet.first[column]}") for column, key in constant.items()]
@@ -68,7 +68,7 @@ def read_state_table(
 
 
 def _state_column(sheet: Sheet, axis: int, settings: Mapping[str, Stated]) -> tuple[int, float, str | None, str | None]:
-    """The first column for this axis whose whole name is understood; its unit in km or km/s; its frame and centre."""
+    """The first column for this axis whose whole name is understood; its unit in km or km/s; its frame and center."""
     faults = []
     for column, rest in sheet.find_all(*STATE_COLUMNS[axis]):
         unit = _UNIT.search(rest)
@@ -113,7 +113,7 @@ def _stated_unit(settings: Mapping[str, Stated], axis: int) -> float | None:
 def _settle(
     key: str, given: str | None, settings: Mapping[str, Stated], named: set[str | None], line: int, remarks: list[str]
 ) -> str | None:
-    """The centre or the frame, from the caller, the lines above the table and the columns' names."""
+    """The center or the frame, from the caller, the lines above the table and the columns' names."""
     own = sorted(filter(None, named))
     if given is not None:
         chosen = center_named(given) if key == "center" else frame_named(key, given)

@@ -1,4 +1,4 @@
-"""A trajectory as any file gives it: dated states about one centre."""
+"""A trajectory as any file gives it: dated states about one center."""
 
 import heapq
 import re

@@ -17,7 +17,7 @@ from nonkepler.dynamics.events import Plane
 from nonkepler.dynamics.model import state_array
 
 MotionClass = Literal["centre", "stable", "unstable", "transit", "non-transit"]
-"""The two asymptotic classes are "stable", which arrives at a centre orbit, and "unstable", which leaves one."""
+"""The two asymptotic classes are "stable", which arrives at a center orbit, and "unstable", which leaves one."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class LinearMotion:
 
     @cached_property
     def slopes(self) -> tuple[float, float]:
-        """epsilon 1 and 2: y over x in the saddle, and the ratio of the centre ellipse's axes."""
+        """epsilon 1 and 2: y over x in the saddle, and the ratio of the center ellipse's axes."""
         saddle, planar, _ = self.rates
         return (saddle**2 - 1 - 2 * self.c2) / (2 * saddle), (planar**2 + 1 + 2 * self.c2) / (2 * planar)
 

@@ -177,7 +177,7 @@ class PeriodicOrbit(Solution):
 
     @property
     def periapsis(self) -> float:
-        """The least distance from the smaller body's centre."""
+        """The least distance from the smaller body's center."""
         return float(np.linalg.norm(self._turning_states[:, :3] - [1 - self.model.mu, 0, 0], axis=1).min())
 
     @property

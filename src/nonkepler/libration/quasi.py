@@ -126,7 +126,7 @@ class QuasiOrbit(Solution):
         return self.phase + (checks.array("epochs", epochs) - self.epoch) / self.period_s
 
     def at(self, epochs: ArrayLike) -> Floats:
-        """J2000 states about the model's centre, with shape epochs.shape + (6,)."""
+        """J2000 states about the model's center, with shape epochs.shape + (6,)."""
         return self._path(self._within(epochs))
 
     def transition(self, epoch: float) -> Floats:

@@ -32,9 +32,9 @@ _FIRST_STEP, _LONGEST_STEP = 0.005, 0.05
 _PROBES = 3e-4, 3e-5, 3e-6, 3e-3, 1e-2, 3e-2
 _NEARLY_FLAT = 1e-5  # a family ends this short of the one it meets, where the equations are singular
 _NEARLY_TURNED = 1e-2  # the same for a reflection, as a share of the last step
-_CLOSEST = 1e-4  # to a body's centre, in units of the cube root of its share of the mass
+_CLOSEST = 1e-4  # to a body's center, in units of the cube root of its share of the mass
 _CLOSEST_START = 0.008  # of the families about the smaller body, in units of gamma
-COLLIDES = "its orbits all but collide with a body's centre"
+COLLIDES = "its orbits all but collide with a body's center"
 _LONGEST_PERIOD = 4 * math.pi
 
 
@@ -110,7 +110,7 @@ def null_directions(shooting: Shooting, point: Floats) -> tuple[Floats, float]:
 
 
 def branch_off(shooting: Shooting, at: PeriodicOrbit, neighbor: PeriodicOrbit) -> Node:
-    """The first node of the family that crosses another at the orbit `at`. `neighbour` is on that other, close by."""
+    """The first node of the family that crosses another at the orbit `at`. `neighbor` is on that other, close by."""
     point = shooting.unknowns(at)
     plane, _ = null_directions(shooting, point)
     along = plane @ (shooting.unknowns(neighbor) - point)

@@ -52,7 +52,7 @@ def export(result: Solution | Result, path: str | os.PathLike[str], *, object_id
         raise InputError(f"this result failed its proof, so it is not exported: {result.failures[0]}")
     center = body(model["center"])
     if center.naif_id == object_id:
-        raise InputError(f"object_id = {object_id} is the centre's own; give another, such as -999")
+        raise InputError(f"object_id = {object_id} is the center's own; give another, such as -999")
     turned = model["frame"] == "ECLIPJ2000"
     segments = [
         Segment(center.spice_name, "J2000", arc.times, ecliptic_to_j2000(arc.states) if turned else arc.states)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-# Okabe and Ito's palette, which stays distinct under colour blindness.
+# Okabe and Ito's palette, which stays distinct under color blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 Style = Literal["line", "dashed", "faint", "dots", "marker", "cross"]
@@ -18,7 +18,7 @@ class Series:
     """Points of shape (n, 2), or (n, 3) for a panel with three axes. A row of NaN breaks a line.
 
     color: an index into the palette, or "gray"; by default the next one.
-    values: colour dots by these, on the panel's `scale`.
+    values: color dots by these, on the panel's `scale`.
     """
 
     points: ArrayLike
@@ -40,7 +40,7 @@ class Disc:
 
 @dataclass(frozen=True, eq=False)
 class ColorMap:
-    """Values of shape (len(y), len(x)) as colours; or, with `shade_below`, grey where they are below that."""
+    """Values of shape (len(y), len(x)) as colors; or, with `shade_below`, gray where they are below that."""
 
     x: ArrayLike
     y: ArrayLike
@@ -50,7 +50,7 @@ class ColorMap:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """One pair or triple of axes, named with their units in `axes`. `scale` names the colour bar."""
+    """One pair or triple of axes, named with their units in `axes`. `scale` names the color bar."""
 
     axes: tuple[str, ...]
     items: Sequence[Series | Disc | ColorMap]

@@ -20,7 +20,7 @@ def views(
 ) -> FigureData:
     """Paths, given as states or positions, with the bodies and libration points that are near them.
 
-    Planar paths get one panel, with the region forbidden at `jacobi` in grey; others get three.
+    Planar paths get one panel, with the region forbidden at `jacobi` in gray; others get three.
     """
     positions = [np.asarray(path.points)[:, :3] for path in paths]
     low, high = np.nanmin(np.vstack(positions), axis=0), np.nanmax(np.vstack(positions), axis=0)

@@ -38,7 +38,7 @@ def low_energy_figures(
         views(SUN_EARTH, "The whole transfer, with the Sun to the left.", far),
         views(EARTH_MOON, "The approach, with the Earth to the left.", near),
         FigureData(
-            f"Left: the section, {SECTION * LENGTH_KM:,.0f} km from the barycentre. Where the two sets of orbits "
+            f"Left: the section, {SECTION * LENGTH_KM:,.0f} km from the barycenter. Where the two sets of orbits "
             "overlap, they join with no burn. Right: what each route costs.",
             [_section(transfer, chain), _trade(transfer, direct, chain)],
         ),

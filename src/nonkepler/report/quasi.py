@@ -17,11 +17,11 @@ _DRAWN_ARCS = 30
 
 
 def four_views(orbit: QuasiOrbit, epochs: Floats, states: Floats) -> FigureData:
-    """Inertial, then rotating about the two bodies' barycentre, the smaller body and the libration point."""
+    """Inertial, then rotating about the two bodies' barycenter, the smaller body and the libration point."""
     system, center = orbit.orbit.model, orbit.model.members[0]
     larger, smaller = (name.title() for name in system.bodies)
-    secondary = "Earth-Moon barycentre" if body(orbit.frame.secondary).naif_id == 3 else smaller
-    origins = {"barycenter": f"{larger}-{smaller} barycentre", "secondary": secondary}
+    secondary = "Earth-Moon barycenter" if body(orbit.frame.secondary).naif_id == 3 else smaller
+    origins = {"barycenter": f"{larger}-{smaller} barycenter", "secondary": secondary}
     if orbit.orbit.point:
         origins[orbit.orbit.point] = f"instantaneous {orbit.orbit.point}"
     panels = [_inertial(orbit, [Series(states)], ("xyz",))[0]]

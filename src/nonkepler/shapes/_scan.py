@@ -27,7 +27,7 @@ def size_integral(function: Function, grid: Floats) -> float:
 
 
 def largest_size(function: Function, grid: Floats) -> float:
-    """Each maximum on the grid is sampled again between its neighbours, five times over."""
+    """Each maximum on the grid is sampled again between its neighbors, five times over."""
     sizes = np.abs(function(grid))
     beside = np.pad(sizes, 1, mode="edge")
     tops = np.flatnonzero((sizes >= beside[:-2]) & (sizes >= beside[2:]))

@@ -205,4 +205,4 @@ def _why_infeasible(r0: float, q: float, mu: float, theta0: float, signed_ratio:
     if q == 0:
         return f"with q = 0 the path is a circle of radius {r0}; give that radius or another q"
     end = -r0 * math.sqrt(r0 * (1 + q * q) / mu) / (1.5 * q * signed_ratio)
-    return f"the spiral is at the centre at t = {end:.9g}; give {'an earlier' if end > 0 else 'a later'} time"
+    return f"the spiral is at the center at t = {end:.9g}; give {'an earlier' if end > 0 else 'a later'} time"

@@ -87,7 +87,7 @@ def sinusoids_between(
     duration, mu = checks.number("duration", duration, above=0), checks.number("mu", mu, above=0)
     windings = [checks.number("k2", value, above=0) for value in checks.array("k2", k2).ravel()]
     if not (first.any() and last.any()):
-        raise InputError("start or end is the centre; give positions away from it")
+        raise InputError("start or end is the center; give positions away from it")
     axes = _plane(first, last)
     angle = math.atan2(last @ axes[1], last @ axes[0])
     angle = (0 if abs(angle) < 1e-14 else angle % math.tau) + math.tau * checks.whole(

@@ -1,1 +1,1 @@
-"""Correctors and optimisers, each written once for any force model."""
+"""Correctors and optimizers, each written once for any force model."""

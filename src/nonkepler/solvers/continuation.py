@@ -74,7 +74,7 @@ class Curve:
         guess = _cubic(before, after, fraction)
         node = self.correct(guess, before.tangent + fraction * (after.tangent - before.tangent))
         if node is None:
-            raise ConvergenceError("the corrector failed between two neighbouring members of the family", guess)
+            raise ConvergenceError("the corrector failed between two neighboring members of the family", guess)
         return node
 
     def _grow(self) -> None:

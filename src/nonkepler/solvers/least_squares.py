@@ -1,6 +1,6 @@
 """Least-squares differential correction (Li 2009, section 2.3), for more or fewer constraints than controls.
 
-Each step is the pseudo-inverse's: the least change that meets the linearised constraints, or, where they cannot all
+Each step is the pseudo-inverse's: the least change that meets the linearized constraints, or, where they cannot all
 be met, the least that comes nearest.
 """
 

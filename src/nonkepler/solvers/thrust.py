@@ -98,7 +98,7 @@ def _pull(gravity: Gravity, times: Floats, states: Floats) -> Floats:
 def _aim(times: Floats, velocity: Floats, heading: Floats, thrust: Floats, pull: Floats) -> Floats:
     """The first guess of a free thrust's direction.
 
-    A rough shape's thrust often spins about the velocity, and an optimiser is slow to unwind it. So the direction leans
+    A rough shape's thrust often spins about the velocity, and an optimizer is slow to unwind it. So the direction leans
     towards the velocity, or against it, as far as the guess's thrust does on the whole.
     """
     size, steps = np.linalg.norm(thrust, axis=1, keepdims=True), np.diff(times)[:, None]

@@ -47,7 +47,7 @@ def density_kg_m3(altitude_km: Floats) -> Floats:
 
 @cache
 def _tables() -> tuple[Floats, Floats, Any]:
-    """The hydrostatic equation, summed in steps of ten metres; and a spline through the upper table."""
+    """The hydrostatic equation, summed in steps of ten meters; and a spline through the upper table."""
     from scipy.integrate import cumulative_trapezoid
     from scipy.interpolate import CubicSpline
 

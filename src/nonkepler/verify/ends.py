@@ -23,7 +23,7 @@ class Equator(NamedTuple):
 
 
 class Conic(NamedTuple):
-    """A state from a body's centre in km and km/s, and its osculating orbit."""
+    """A state from a body's center in km and km/s, and its osculating orbit."""
 
     position: Floats
     velocity: Floats

@@ -83,7 +83,7 @@ class Flight:
         return self.space.days(self.joints[last] - self.joints[first])
 
     def nearest_km(self, body: str, arcs: slice = slice(None)) -> tuple[float, float]:
-        """The time of the closest approach to a body's centre, and its distance."""
+        """The time of the closest approach to a body's center, and its distance."""
         passes = np.array([self._nearest(body, arc) for arc in range(len(self.arcs))[arcs]])
         t, distance_km = passes[passes[:, 1].argmin()].tolist()
         return t / self.space.time_s, distance_km

@@ -81,7 +81,7 @@ class Forces:
             return np.array(spice.pxform("J2000", self.model["frame"], 0.0))
 
     def _in_the_ephemeris(self) -> Acceleration:
-        """Each body's pull on the spacecraft less its pull on the centre."""
+        """Each body's pull on the spacecraft less its pull on the center."""
         locate = locator(self._names, self.model["frame"])
         weights, perturbed = np.append(self._gm, -self._gm[1:]), self.perturbed
 
@@ -107,7 +107,7 @@ class Forces:
             earth, pole = self._names.index("EARTH"), earth_pole(t) @ self._from_j2000.T
             origin = places[..., earth, :]
             result += self._gm[earth] * _oblateness(positions - origin, pole)
-            # The centre feels the bulge too; or, if it is the Earth, the reaction of every body that does.
+            # The center feels the bulge too; or, if it is the Earth, the reaction of every body that does.
             if earth:
                 result -= self._gm[earth] * _oblateness(-origin, pole)
             else:
@@ -154,7 +154,7 @@ def direction(longitude_deg: ArrayLike, latitude_deg: ArrayLike) -> Floats:
 
 
 def body_states(name: str, model: ModelRecord, epochs: Floats) -> Floats:
-    """From SPICE, relative to the model's centre and on its axes."""
+    """From SPICE, relative to the model's center and on its axes."""
     from spiceypy import cyice
 
     # A two-body model names a planet whose system's barycenter may be all that the kernels hold.

@@ -181,7 +181,7 @@ class AuditedOrbit:
         extent_km = orbit.scales[0] * length_km
         if self.exact and not slack_km:
             there = orbit.path.at((path.times - self.origin) % orbit.period)
-            # Through a close pass, the last digits of the period are worth kilometres.
+            # Through a close pass, the last digits of the period are worth kilometers.
             apart = (size(states[:, :3] - there[:, :3]) - 1e-6 * orbit.period * size(there[:, 3:])).clip(0)
             allowed_km = reflight.POSITION_LIMIT_KM
         else:

@@ -1,4 +1,4 @@
-"""Linear motion about a collinear libration point, from the eigenvectors of the linearised equations."""
+"""Linear motion about a collinear libration point, from the eigenvectors of the linearized equations."""
 
 import math
 from dataclasses import dataclass

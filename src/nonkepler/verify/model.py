@@ -16,7 +16,7 @@ from nonkepler.verify.items import AuditItem, Items, Unmeasurable, equal, same
 from nonkepler.verify.keys import Keys
 from nonkepler.verify.space import pair_axes, pair_states
 
-_RELATIVE = 2e-7  # JPL's catalogue and DE440 differ by half of this in the Earth-Moon mass ratio
+_RELATIVE = 2e-7  # JPL's catalog and DE440 differ by half of this in the Earth-Moon mass ratio
 _TYPES = ("two-body", "cr3bp", "bicircular", "ephemeris")
 
 

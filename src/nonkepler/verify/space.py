@@ -88,7 +88,7 @@ class Space:
         return radius
 
     def from_body(self, body: str, times: ArrayLike, states: Floats, *, inertial: bool = True) -> Floats:
-        """States from a body's centre, in km and km/s on the model's axes.
+        """States from a body's center, in km and km/s on the model's axes.
 
         In a rotating frame the velocity is the inertial one, unless `inertial` is off.
         """

@@ -103,7 +103,7 @@ def test_what_cannot_be_exported(tmp_path, transfer):
         nk.export(nk.run({"kind": "halo", "system": "earth-moon", "point": "L1", "az_km": 9000}), tmp_path / "a.oem")
     with pytest.raises(nk.InputError, match=r"\.oem, \.bsp"):
         nk.export(transfer[0], tmp_path / "a.txt")
-    with pytest.raises(nk.InputError, match="centre's own"):
+    with pytest.raises(nk.InputError, match="center's own"):
         nk.export(transfer[0], tmp_path / "a.bsp", object_id=399)
     assert not list(tmp_path.iterdir())
 

@@ -27,7 +27,7 @@ def test_earth_mars_ceres_from_its_file(examples, tmp_path):
     assert result.summary["propellant_percent"] == pytest.approx(solutions["propellant_percent"].min())
     assert [flyby.body for flyby in result.trajectory.flybys] == ["Mars"]
     assert "out of that plane it misses Mars by" in result.remarks[0]
-    assert "barycentre was used for Mars" in result.remarks[1]
+    assert "barycenter was used for Mars" in result.remarks[1]
 
 
 def test_inward_to_mercury_from_its_file(examples):

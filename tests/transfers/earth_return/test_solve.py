@@ -140,7 +140,7 @@ def test_bad_input(orbit, flight):
     for call, message in [
         (lambda: earth_return(orbit, 8), "since an entry descends"),
         (lambda: earth_return(orbit.state, -8), "give a PeriodicOrbit"),
-        (lambda: earth_return(lunar, -8), "centred on MOON"),
+        (lambda: earth_return(lunar, -8), "centered on MOON"),
         (lambda: earth_return(orbit, -8, altitude_km=-1), "altitude_km"),
         (lambda: earth_return(orbit, -8, inclination_deg=200), "0 to 180"),
         (lambda: earth_return(orbit, -8, window_days=400), "give 0 to 177.867"),

@@ -158,7 +158,7 @@ def test_a_huge_grid_is_refused_with_its_size():
     ("build", "message"),
     [
         (lambda: AssistLeg("Marz", (1, 2)), "did you mean MARS"),
-        (lambda: AssistLeg("Sun", (1, 2)), "centre"),
+        (lambda: AssistLeg("Sun", (1, 2)), "center"),
         (lambda: AssistLeg("Mars", (2, 1)), "flight_days"),
         (lambda: AssistLeg("Mars", (1, np.nan)), "flight_days"),
         (lambda: AssistLeg("Mars", (1, 2), min_altitude_km=-1), "below the surface"),

@@ -57,7 +57,7 @@ def find_background(steps: Steps, least: Floats) -> Background:
     """`least` holds the smallest change of position and of velocity to report."""
     sizes, durations = size(steps.misses.reshape(-1, 2, 3)), steps.durations
     limits, brief = np.zeros_like(sizes), np.zeros(len(sizes), bool)
-    # The second time, what stood out the first time is no part of its neighbours' background.
+    # The second time, what stood out the first time is no part of its neighbors' background.
     for _ in range(2):
         limits = _STANDS_OUT * _neighbors_median(np.where(brief[:, None], np.nan, sizes), durations)
         brief[:] = (sizes > np.maximum(limits, 1e-3 * least)).any(axis=1)
@@ -66,14 +66,14 @@ def find_background(steps: Steps, least: Floats) -> Background:
     sustained, window, least_acceleration = _sustained(steps, brief)
     for start, stop in runs(sustained):
         if stop - start > _NEIGHBORS:
-            # Within a burn the neighbours' misses are the burn's, so the limits are those of the coast beside it.
+            # Within a burn the neighbors' misses are the burn's, so the limits are those of the coast beside it.
             beside = limits[max(start - _NEIGHBORS - 1, 0)], limits[min(stop + _NEIGHBORS, len(limits) - 1)]
             limits[start:stop] = np.minimum(limits[start:stop], np.maximum(*beside))
     return Background(limits, brief | sustained, sustained, window, least_acceleration)
 
 
 def _neighbors_median(sizes: Floats, durations: Floats) -> Floats:
-    """The median miss of each step's neighbours, with that of a shorter step scaled up as a steady force would."""
+    """The median miss of each step's neighbors, with that of a shorter step scaled up as a steady force would."""
     padded = np.pad(np.column_stack([sizes, durations]), ((_NEIGHBORS,) * 2, (0, 0)), constant_values=np.nan)
     windows, result = sliding_window_view(padded, 2 * _NEIGHBORS + 1, axis=0), np.empty_like(sizes)
     for part in batches("Looking for burns", np.zeros(len(sizes))):
@@ -85,14 +85,14 @@ def _neighbors_median(sizes: Floats, durations: Floats) -> Floats:
         ordered = np.sort(np.where(np.isfinite(scaled), scaled, np.nan), axis=2)
         known = np.isfinite(ordered).sum(axis=2, keepdims=True)
         middle = np.take_along_axis(ordered, np.concatenate([np.maximum(known - 1, 0) // 2, known // 2], 2), 2)
-        # An instant has no unmodelled force to allow for.
+        # An instant has no unmodeled force to allow for.
         is_instant = (durations[part] == 0) | ((ratios < 1e-4).sum(axis=1) > known[:, 0, 0] / 2)
         result[part] = np.where(is_instant[:, None], 0, np.nan_to_num(middle.mean(axis=2)))
     return result
 
 
 def _sustained(steps: Steps, brief: Mask) -> tuple[Mask, int, float]:
-    """The steps of burns that are too long to stand out from their neighbours, the window, and the usual threshold."""
+    """The steps of burns that are too long to stand out from their neighbors, the window, and the usual threshold."""
     result = np.zeros(len(brief), bool)
     rows = np.flatnonzero(~brief & (steps.status == 0) & (steps.durations > 0))
     if len(rows) < 3:

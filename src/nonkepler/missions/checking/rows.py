@@ -1,4 +1,4 @@
-"""A file's segments as one table about one centre, and the model in which that table is flown."""
+"""A file's segments as one table about one center, and the model in which that table is flown."""
 
 from dataclasses import dataclass
 
@@ -52,7 +52,7 @@ def merge_segments(file: StateFile) -> Rows:
         kept = ~(again & (states == np.roll(states, 1, axis=0)).all(axis=1))
         times, states = times[kept], states[kept]
     if itself:
-        remarks.append(f"The states are those of {itself}, so it does not pull on itself, and it pulls on the centre.")
+        remarks.append(f"The states are those of {itself}, so it does not pull on itself, and it pulls on the center.")
     return Rows(_model(center, itself), times, states, itself, list(dict.fromkeys(remarks)))
 
 
@@ -89,7 +89,7 @@ def _members(itself: str | None) -> list[str]:
 
 
 def _center(given: Body, itself: str | None) -> Body:
-    """The file's centre if it has a mass and is no part of the object, and otherwise the body that pulls most."""
+    """The file's center if it has a mass and is no part of the object, and otherwise the body that pulls most."""
     center = body("EARTH") if given.naif_id == 3 else given if given.gm_km3_s2 else body("SUN")
     if center.naif_id not in [body(name).naif_id for name in _members(itself)]:
         return center

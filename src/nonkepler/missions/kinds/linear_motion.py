@@ -61,7 +61,7 @@ def solve(mission: Mission, context: Context) -> Answer:
     )
     figures = [
         FigureData(
-            "The classes of motion that share this centre orbit.", projections([*portrait, center], "km", ("xyz", "xy"))
+            "The classes of motion that share this center orbit.", projections([*portrait, center], "km", ("xyz", "xy"))
         ),
         FigureData("This motion, linear and flown.", [*projections([*both, center], "km", ("xy",)), growth]),
     ]
@@ -69,7 +69,7 @@ def solve(mission: Mission, context: Context) -> Answer:
 
 
 def _portrait(linear: LinearMotion, amplitudes: Floats) -> dict[str, list[Floats]]:
-    """For each class, the linear solutions with these centre amplitudes, until they are well clear of the point."""
+    """For each class, the linear solutions with these center amplitudes, until they are well clear of the point."""
     saddle = 1.5 * (float(np.abs(amplitudes[2:]).max()) or float(np.abs(amplitudes).max()) or 1e-3)
     paths: dict[str, list[Floats]] = {}
     for a1, a2 in product((0, saddle, -saddle), repeat=2):

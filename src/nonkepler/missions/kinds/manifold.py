@@ -64,12 +64,12 @@ def solve(mission: Mission, context: Context) -> Answer:
     phases, sides = np.tile(phases, len(SIDES[mission.side])), np.repeat(SIDES[mission.side], mission.arcs)
     best = passes.closest
     remarks = [f"The trajectory is the arc that passes closest to {name}, refined between the arcs of the table."]
-    # With no radius known, the arc is cut where it would be too near the centre to fly again.
+    # With no radius known, the arc is cut where it would be too near the center to fly again.
     index, end = int(mission.body == "secondary"), best.time
     floor = model.radii_km[index] / keys.km(1) if model.radii_km else 1e-3 * model.mu ** (index / 3)
     if best.distance < floor:
         end = model.propagate(best.start, (0, end), events=Distance(mission.body, floor)).final_time
-        remarks.append(f"It would strike {name}, so it is cut {keys.km(floor):.6g} km from the centre.")
+        remarks.append(f"It would strike {name}, so it is cut {keys.km(floor):.6g} km from the center.")
     # Time must rise from 0, and a stable arc runs from the body to the orbit.
     span = (0, end) if end > 0 else (-end, 0)
     leg = coast(model, best.start, span, label=f"{mission.manifold} manifold", piece=0.5 * orbit.period)

@@ -135,7 +135,7 @@ def _scan(mission: Mission, orbit: QuasiOrbit, epochs: Floats, threads: int | No
 
 
 def _crossings(mission: Mission, scan: QuasiManifold, distances: np.ndarray, floor: float) -> list[QuasiManifold]:
-    """An arc at the altitude between each two neighbours that straddle it, unless the periapsis jumps there."""
+    """An arc at the altitude between each two neighbors that straddle it, unless the periapsis jumps there."""
     from scipy.optimize import brentq
 
     found, excess = [], distances - floor

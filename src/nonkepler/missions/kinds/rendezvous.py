@@ -169,7 +169,7 @@ def solve(mission: Mission, context: Context) -> Answer:
         )
         remarks.insert(0, f"The thrust reaches {peak:.6g} m/s², above the cap of {cap:g} m/s². {why}.")
     if not answer.settled:
-        remarks.append("The optimiser stopped short of the optimum. The transfer meets every constraint.")
+        remarks.append("The optimizer stopped short of the optimum. The transfer meets every constraint.")
     figures = transfer_figures({mission.method.replace("-", " "): answer.trajectory}, mission.body, cap)
     tables: dict[str, Columns] = {}
     if search:

@@ -16,4 +16,4 @@ def gap_summary(orbit: QuasiOrbit) -> dict[str, Any]:
 
 def barycenter_remarks(model: EphemerisModel) -> list[str]:
     names = [member.name.title() for member in model.members if member.barycenter_used]
-    return [f"The barycentre of its system stands for each of {', '.join(names)}."] if names else []
+    return [f"The barycenter of its system stands for each of {', '.join(names)}."] if names else []

@@ -81,7 +81,7 @@ def _search_tables(search: AssistSearch) -> dict[str, dict[str, Any]]:
 
 def _search_remarks(search: AssistSearch) -> Iterator[str]:
     if names := dict.fromkeys(body.name for body in search.problem.bodies if body.barycenter_used):
-        yield f"The system's barycentre was used for {' and '.join(names)}."
+        yield f"The system's barycenter was used for {' and '.join(names)}."
     for cause in dict.fromkeys(search.polish_failures):
         yield f"{search.polish_failures.count(cause)} of the best solutions stayed on the grid, unpolished: {cause}."
 
@@ -187,7 +187,7 @@ def refined_solution(search: AssistSearch, refined: RefinedRoute, date_freedom_d
         f"The planar guess missed {worst.target} by {abs(worst.out_of_plane_miss_km):,.0f} km out of the ecliptic, and "
         f"needed {guess.propellant_percent:.1f}% propellant. With free steering and coasts this route needs "
         f"{refined.propellant_percent:.1f}%, on dates up to {shift:.0f} days away; changes.csv compares the two.",
-        "The route is patched conics: only the Sun pulls, and a flyby turns the velocity at the body's centre.",
+        "The route is patched conics: only the Sun pulls, and a flyby turns the velocity at the body's center.",
     ]
     if shift > 0.999 * date_freedom_days:
         remarks.append("A date has moved as far as date_freedom_days lets it, so more freedom may save propellant.")

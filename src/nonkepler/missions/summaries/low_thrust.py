@@ -76,7 +76,7 @@ def solution(
         shadows += f" This flight spends {24 * transfer.shadow_days:.1f} hours in the shadow of {name}."
     remarks = [*remarks, shadows]
     if not transfer.settled:
-        remarks.append("The optimiser stopped short of a stationary point: the transfer flies, but a better is near.")
+        remarks.append("The optimizer stopped short of a stationary point: the transfer flies, but a better is near.")
     arcs = transfer.trajectory.arcs
     paths = _by_label(arcs, [leg.states for leg in arcs])
     paths.append(Series(arcs[-1].states[:1], "arrival", "marker", color=1))

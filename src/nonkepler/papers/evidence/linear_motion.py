@@ -12,7 +12,7 @@ from nonkepler.papers.evidence import Evidence
 
 def gather(mission: Mission, solution: Answer, context: Context) -> Evidence:
     model, linear = mission.cr3bp, LinearMotion(mission.cr3bp, mission.point)
-    # The full equations' own linearisation, which owes nothing to the paper's formulas.
+    # The full equations' own linearization, which owes nothing to the paper's formulas.
     step = 1e-5 * linear.gamma
     around = linear.equilibrium + step * np.stack([np.eye(6), -np.eye(6)])
     matrix = np.subtract(*model.derivative(around)).T / (2 * step)

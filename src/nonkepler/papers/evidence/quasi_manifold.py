@@ -40,7 +40,7 @@ def gather(mission: Mission, solution: Answer, context: Context) -> Evidence:
     }
     remark = (
         f"Flown forward for a revolution from {mission.offset_km:g} km off the orbit, the stable arcs end within "
-        f"{stray[:, -1].max():.2f} km of it. The three-body manifold comes no closer to the Earth's centre than "
+        f"{stray[:, -1].max():.2f} km of it. The three-body manifold comes no closer to the Earth's center than "
         f"{keys.km(ideal.distance):,.0f} km."
     )
     return Evidence(values, remarks=[remark])

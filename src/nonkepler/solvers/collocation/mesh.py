@@ -173,7 +173,7 @@ def _with_idle_held(phase: ScaledPhase, curves: Curves, held: Floats, time: floa
 
 
 def _recut(phase: ScaledPhase, curves: Curves, breaks: Floats, held: Floats) -> Curves:
-    """New arcs at the present density of mesh points, leaving out vanished ones and joining like neighbours."""
+    """New arcs at the present density of mesh points, leaving out vanished ones and joining like neighbors."""
     kept = np.diff(breaks) > _VANISHED_ARC * np.ptp(breaks)
     starts = breaks[:-1][kept]
     held = np.where(np.isin(np.arange(held.shape[1]), phase.switching), held[kept], np.nan)
@@ -190,7 +190,7 @@ def _recut(phase: ScaledPhase, curves: Curves, breaks: Floats, held: Floats) -> 
 
 
 def without_vanished_arcs(phase: ScaledPhase, curves: Curves) -> Curves:
-    """The curves without the arcs that the optimiser has shrunk to nothing; the same object if there are none."""
+    """The curves without the arcs that the optimizer has shrunk to nothing; the same object if there are none."""
     if (np.diff(curves.breaks) > _VANISHED_ARC * np.ptp(curves.breaks)).all():
         return curves
     return _recut(phase, curves, curves.breaks, np.array([arc.held for arc in curves.arcs]))

@@ -81,7 +81,7 @@ class PhaseSolution:
         return tuple(result)
 
     def as_guess(self) -> Guess:
-        """This solution as the start of a neighbouring problem."""
+        """This solution as the start of a neighboring problem."""
         return Guess(*map(np.concatenate, zip(*((a.times, a.states, a.controls) for a in self.sample()), strict=True)))
 
     def _within(self, t: ArrayLike) -> Floats:

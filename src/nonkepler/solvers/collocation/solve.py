@@ -184,7 +184,7 @@ def _solve_once(setup: _Setup, start: _Iterate) -> _Iterate:
 
 
 def _find_switches(setup: _Setup, smooth: _Iterate) -> _Iterate:
-    """Turn a smooth solution's ramps into jumps and optimise their times. If that fails, look again on a finer mesh."""
+    """Turn a smooth solution's ramps into jumps and optimize their times. If that fails, look again on a finer mesh."""
     phases, attempts = setup.problem.phases, 1
     while True:
         curves = [meshes.with_switches(*pair) for pair in zip(phases, smooth.curves, strict=True)]

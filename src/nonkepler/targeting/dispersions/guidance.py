@@ -18,7 +18,7 @@ from nonkepler.targeting.dispersions.errors import FlightErrors, execution_covar
 from nonkepler.targeting.dispersions.loop import Command, Fleet, FlightPlan, Step, flight_fates
 from nonkepler.targeting.dispersions.samples import Draws, Fate
 
-_AIM_TOL, _FLIGHT_TOL = 1e-10, 1e-13  # the integrator's; each leaves metres at the end of a transfer
+_AIM_TOL, _FLIGHT_TOL = 1e-10, 1e-13  # the integrator's; each leaves meters at the end of a transfer
 _MAX_STEPS = 5000
 _TRIALS = 40
 FINEST_AIM_KM = 0.01

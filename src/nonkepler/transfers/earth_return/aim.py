@@ -43,7 +43,7 @@ class Flights:
 class Aim:
     """An interface, in a model and its units. A flight ends there, or at a perigee above it.
 
-    moon_floor: a flight that comes this near the Moon's centre fails. None where the model has no Moon.
+    moon_floor: a flight that comes this near the Moon's center fails. None where the model has no Moon.
     """
 
     model: CR3BP | EphemerisModel

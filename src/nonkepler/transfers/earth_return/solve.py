@@ -101,7 +101,7 @@ class EarthReturn(Solution):
 
     @cached_property
     def moon_distance_km(self) -> float | None:
-        """From its centre at the closest pass; None if that is beyond 30,000 km, or the model has no Moon."""
+        """From its center at the closest pass; None if that is beyond 30,000 km, or the model has no Moon."""
         distance = float(np.linalg.norm(self._flight.perilune_states[0, :3])) * self._problem.aim.center.length_km
         return distance if distance < NEAR_MOON_KM else None
 
@@ -228,7 +228,7 @@ def state_problem(
     model, periodic = orbit.model, orbit.orbit if isinstance(orbit, QuasiOrbit) else orbit
     check_system(periodic.model)
     if isinstance(model, EphemerisModel) and model.center != "EARTH":
-        raise InputError(f"the orbit's model is centred on {model.center}; give quasi_orbit one centred on the Earth")
+        raise InputError(f"the orbit's model is centered on {model.center}; give quasi_orbit one centered on the Earth")
     check_interface(flight_path_angle_deg, altitude_km, inclination_deg)
     if checks.number("min_moon_altitude_km", min_moon_altitude_km, at_most=20_000) < 0:
         raise InputError(f"min_moon_altitude_km = {min_moon_altitude_km:g} is below the surface; give 0 or more")

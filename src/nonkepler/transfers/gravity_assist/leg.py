@@ -28,7 +28,7 @@ VX, VY, HIGH, LATE, COLUMNS = _MEETING.vx, _MEETING.vy, _MEETING.radial_miss, _M
 OUT_OF_REACH, TOO_MANY_TURNS = int(_FATE.OUT_OF_REACH), int(_FATE.TOO_MANY_TURNS)
 MISTIMED, MET = int(_FATE.MISTIMED), int(_FATE.MET)
 
-_ROWS_PER_RADIAN = 200  # a cubic spline through the thrust then flies for years within metres
+_ROWS_PER_RADIAN = 200  # a cubic spline through the thrust then flies for years within meters
 _COAST_ROWS = 300
 
 

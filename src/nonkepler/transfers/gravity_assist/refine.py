@@ -23,7 +23,7 @@ from nonkepler.transfers.gravity_assist.problem import AssistProblem, gm_and_rad
 from nonkepler.transfers.gravity_assist.route import PlanarRoute
 from nonkepler.transfers.gravity_assist.targets import SUN_GM, Track
 
-_TOLERANCE = 1e-11  # of an AU, which keeps the path between rows true to a metre
+_TOLERANCE = 1e-11  # of an AU, which keeps the path between rows true to a meter
 _INSIDE = 1e-6  # of a limit, so that the solver's own tolerance cannot cross it
 _FIT = np.repeat([1e-2, 1e-7], 3)  # km and km/s: how closely a body's polynomial follows it
 _SPEED_KM_S = 30.0
@@ -161,7 +161,7 @@ def _polynomial(body: Track, start: float, end: float) -> Callable[[Any], Any]:
 
 
 def _phase(route: PlanarRoute, engine: Engine, number: int, spans: Floats) -> Phase:
-    """One leg. Its guess is the planar one, which the optimiser lifts out of the plane."""
+    """One leg. Its guess is the planar one, which the optimizer lifts out of the plane."""
     import casadi as ca
 
     problem, leg = route.problem, route.legs[number]

@@ -72,7 +72,7 @@ class Target:
         """A planet, or a body in an SPK that `load_kernel` has loaded. A GM or radius replaces the known one."""
         found = body(name)
         if found.naif_id in (0, 10):
-            raise InputError(f"body = {name!r} is the centre of the transfer; give a body that orbits the Sun")
+            raise InputError(f"body = {name!r} is the center of the transfer; give a body that orbits the Sun")
         gm = found.gm_km3_s2 or None if gm_km3_s2 is None else gm_km3_s2
         return cls(
             found.name.title(), found, gm_km3_s2=gm, radius_km=found.radius_km if radius_km is None else radius_km
@@ -114,7 +114,7 @@ class Target:
 
     @property
     def barycenter_used(self) -> bool:
-        """Whether its system's barycentre stands in for it."""
+        """Whether its system's barycenter stands in for it."""
         return isinstance(self._motion, Body) and self._motion.barycenter_used
 
 

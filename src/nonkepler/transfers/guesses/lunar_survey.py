@@ -48,7 +48,7 @@ class Fan:
     burns: Floats
     hits: Hits
     distances: Floats
-    """Of each pass, from its body's centre."""
+    """Of each pass, from its body's center."""
 
     def rows(self, event: int, within: float) -> Indices:
         """The passes this near a body that follow no pass inside one."""

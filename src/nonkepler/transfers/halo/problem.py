@@ -73,7 +73,7 @@ class HaloProblem(Approach):
             given = np.column_stack([states, times - self.departure, controls[:, ROLL]])
             values, by_given = differentiated(self._values, given)
         partials = np.concatenate([by_given[:, :, :7] @ by_controls, by_given[:, :, 7:]], axis=2)
-        # A floor of a millimetre a second rounds the cone's tip, where a transfer needs no insertion.
+        # A floor of a millimeter a second rounds the cone's tip, where a transfer needs no insertion.
         size = np.hypot(np.linalg.norm(controls[:, :3], axis=1), 1e-3 / self.center.speed_m_s)
         values[:, COST] += size * self.center.speed_m_s
         partials[:, COST, :3] += controls[:, :3] / size[:, None] * self.center.speed_m_s

@@ -24,7 +24,7 @@ _FIGURES = ("delta_v_m_s", "departure_m_s", "insertion_m_s", "phase", "inclinati
 def moved_from_cr3bp(problem: HaloProblem) -> Transfer:
     """The usual way to an ephemeris transfer: the CR3BP's optimum, made continuous there by two-level correction.
 
-    It keeps its dates, its phase and its constraints, and is not optimised again.
+    It keeps its dates, its phase and its constraints, and is not optimized again.
     """
     target, system = problem.target, problem.target.orbit.model
     days = target.orbit.period_days * problem.duration / target.period
@@ -34,7 +34,7 @@ def moved_from_cr3bp(problem: HaloProblem) -> Transfer:
     )
     best = search(simple)[0]
     times, states = patch_points(problem, system.propagate(best.arrival_state, (best.arrival_time, 0), dense=True))
-    # Measured from the body itself: the Earth is most of a parking radius from the barycentre that stands for it.
+    # Measured from the body itself: the Earth is most of a parking radius from the barycenter that stands for it.
     frame = RotatingFrame(*system.bodies, origin=simple.center.body, normalized=True)
     seeds = frame.to_j2000(times, states - np.append(simple.center.position, np.zeros(3)), center=problem.center.body)
     fixed = replace(problem, target=target.with_phase(best.phase))

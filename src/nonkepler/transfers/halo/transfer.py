@@ -96,7 +96,7 @@ class Transfer(Solution):
 
     @cached_property
     def moon_distance_km(self) -> float | None:
-        """The least distance from the Moon's centre, or None where the model has no Moon that moves."""
+        """The least distance from the Moon's center, or None where the model has no Moon that moves."""
         if (moon := self.target.moon) is None:
             return None
         span = self.arrival_time, self.departure_time
@@ -127,7 +127,7 @@ class Transfer(Solution):
 
 
 def obstacles(model: Model, center: BodyFrame) -> list[Distance]:
-    """Events that stop a flight too near any body but the centre."""
+    """Events that stop a flight too near any body but the center."""
     margin = CLEARANCE_KM / center.length_km
     radii = model.surfaces.items()
     return [Distance(name, radius + margin, required=False) for name, radius in radii if name != center.body]

@@ -1,6 +1,6 @@
 """Zero-cost transfers: the arcs of a stable manifold whose first periapsis lies on a parking orbit (Li 2009, 2.1).
 
-The arcs form a curve, which is sampled until no root can hide between neighbours: until neither the angular momentum
+The arcs form a curve, which is sampled until no root can hide between neighbors: until neither the angular momentum
 at periapsis nor the pass by the Moon changes much from one arc to the next.
 """
 
@@ -226,7 +226,7 @@ def _excess_km(tube: ManifoldSide, radius: float, shares: Floats) -> Floats:
 
 
 def _unresolved(tube: ManifoldSide, arcs: Arrays, radius: float) -> NDArray[np.bool_]:
-    """Which intervals between neighbours could hide a root."""
+    """Which intervals between neighbors could hide a root."""
     momenta = np.cross(*tube.center.relative(arcs["periapses"])) / math.sqrt(2 * tube.center.gm * radius)
     change, room = np.linalg.norm(np.diff(momenta, axis=0), axis=1), np.abs(np.sqrt(tube.distances(arcs) / radius) - 1)
     swerves = change > np.maximum((room[:-1] + room[1:]) / 2, 0.01)

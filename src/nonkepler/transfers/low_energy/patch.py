@@ -1,7 +1,7 @@
 """The patched three-body design of a low-energy transfer (Li 2009, section 2.5; Koon et al. 2001).
 
 A Sun-Earth orbit leaves the parking orbit, turns back at the neck about L1 or L2, and falls through the section. An
-Earth-Moon orbit goes on from there through the neck about its own L2. The section is a sphere about the barycentre of
+Earth-Moon orbit goes on from there through the neck about its own L2. The section is a sphere about the barycenter of
 the Earth and Moon, which both models see alike. So the Sun's phase can be chosen to join any two orbits in position,
 and they need only meet in the plane of radial and transverse speed.
 """
@@ -32,7 +32,7 @@ _JACOBI_BELOW_L2 = np.linspace(0.002, 0.11, 19)
 _INSERTIONS_M_S = np.array([1.0, 3, 8, 20, 40, 80])
 _LONGEST_LUNAR_LEG = 45 * DAY
 SLACK = 1.5 * DAY
-"""How far outside its limits on time a design may start, since the optimiser can bring it in."""
+"""How far outside its limits on time a design may start, since the optimizer can bring it in."""
 _CALM_SHARE = 0.1  # an arrival nearer a close pass than this does not survive the change of model
 _MOST_PASSES = 2  # close by the Moon before the arrival: each more makes the correction less likely to hold
 _TOL = 1e-10

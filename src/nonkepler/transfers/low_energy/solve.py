@@ -45,7 +45,7 @@ WINDOW_DAYS = 0.01, 31.0  # a month holds every angle of the Sun
 _ROUNDS, _CHUNK = 4, 10
 _PATIENCE, _LEAST_GAIN_M_S = 2, 0.1  # the search ends when so many rounds have gained less
 _PIECE_DAYS = 20.0  # between the restarts of a re-flight
-_MARGIN_DAYS = 25  # of ephemeris, on either side, for the optimiser's trials
+_MARGIN_DAYS = 25  # of ephemeris, on either side, for the optimizer's trials
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,7 +46,7 @@ _BRAKES = np.linspace(0.34, 0.54, 11)  # over the speed of escape: about the ene
 
 @dataclass(frozen=True, eq=False)
 class FlybySearch:
-    """`lowest` is the least distance from the Moon's centre, and `longest` the most time, in the model's units."""
+    """`lowest` is the least distance from the Moon's center, and `longest` the most time, in the model's units."""
 
     model: CR3BP
     parking: ParkingOrbit

@@ -33,7 +33,7 @@ _SPARE_KM = 1.0  # on a limit of distance, for the difference between a rough fl
 
 @dataclass(frozen=True, eq=False)
 class Loops:
-    """`perigee` is the state that the loops must lead to at `epoch`. Lengths are from the bodies' centres, in km."""
+    """`perigee` is the state that the loops must lead to at `epoch`. Lengths are from the bodies' centers, in km."""
 
     model: Model
     earth: BodyFrame

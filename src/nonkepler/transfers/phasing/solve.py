@@ -169,7 +169,7 @@ def phasing_loops(
     target, center = ends(orbit, parking, model, arrival, phase, None)
     problem = Approach(target, center, parking, target.arrival - days * DAY_S)
     if target.moon is None:
-        raise InputError(f"model = {model!r} has no Moon to swing by; give one centred on the Earth, with the Moon")
+        raise InputError(f"model = {model!r} has no Moon to swing by; give one centered on the Earth, with the Moon")
 
     swingbys = Swingbys(problem, min_altitude_km)
     best, target = swingbys.exact(swingbys.optima[0])

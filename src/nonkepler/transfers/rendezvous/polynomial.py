@@ -43,7 +43,7 @@ def flown_miss(shape: PolynomialShape) -> tuple[float, float]:
     times, mu = np.union1d(shape._grid(4), [shape.duration]), shape.mu
     planned = shape.state(times) @ np.array([[1, 1j, 0, 0, 0, 0], [0, 0, 0, 1, 1j, 0]]).T
 
-    # A flight that strays can fall toward the centre, where the steps shrink without end.
+    # A flight that strays can fall toward the center, where the steps shrink without end.
     calls, budget = itertools.count(), 2000 * (10 + abs(shape.theta(shape.duration) - shape.theta(0)))
 
     def rates(t: float, y: np.ndarray) -> list[complex]:

@@ -30,14 +30,14 @@ def check(flight: Flight) -> Items:
 
 
 def _masses(flight: Flight) -> Items:
-    """An object that is a planet or a moon must be where that body is. Its GM is then added to the centre's."""
+    """An object that is a planet or a moon must be where that body is. Its GM is then added to the center's."""
     if (name := flight.claim("body")) is None:
         yield from model.masses(flight)
         return
     flight.audited.add("body")
     record, arc, itself = flight.record.model, flight.arcs[0], body(name)
     apart = size(arc.states[0, :3] - body_states(itself.spice_name, record, arc.times[:1])[0, :3])
-    yield at_most(f"distance from the centre of {itself.name.title()} (km)", (itself.radius_km or 1000) / 2, apart)
+    yield at_most(f"distance from the center of {itself.name.title()} (km)", (itself.radius_km or 1000) / 2, apart)
     for label in (record["center"], *record["bodies"]):
         known = (body(label).gm_km3_s2 or 0) + (itself.gm_km3_s2 or 0) * (label == record["center"])
         yield equal(f"model.gm_km3_s2.{label}", known, record["gm_km3_s2"][label], 1e-12 * known)

@@ -127,7 +127,7 @@ def manifold(flight: Flight) -> Items:
     index = keys.word("body", ("primary", "secondary"), "secondary") == "secondary"
     body = asked.system.bodies[index]
     distance_km = ends.conic(flight, body, flight.joints[far], flight.after(far)).distance_km
-    # An arc that would strike the body is cut at its surface, or where no radius is known, near its centre.
+    # An arc that would strike the body is cut at its surface, or where no radius is known, near its center.
     floor_km = flight.space.sphere(body).radius_km or 1e-3 * asked.system.mu ** (index / 3) * asked.system.length_km
     if "within_km" in keys:
         yield at_most("within_km", max(keys.number("within_km"), floor_km), distance_km)
