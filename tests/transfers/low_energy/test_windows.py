@@ -38,7 +38,4 @@ def gain_m_s(seed):
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))])
 def test_half_the_window_is_no_cheaper(seed):
-    gain = gain_m_s(seed)
-    if seed == 3 and 5 <= gain < 10:
-        pytest.xfail("the whole window's search misses an optimum at the window's first instant, by 6.5 m/s")
-    assert gain < 5
+    assert gain_m_s(seed) < 5

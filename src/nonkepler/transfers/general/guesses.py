@@ -19,7 +19,7 @@ def route_guesses(request: TransferRequest, effort: float, workers: Workers) -> 
     A route gives none if it finds nothing, or if the request is outside its own ranges. The general survey remains.
     """
     routes = (
-        partial(low_energy_guesses, request, effort),
+        partial(low_energy_guesses, request, effort, workers),
         partial(return_guesses, request.rough, effort, workers),
         partial(flyby_guesses, request.rough, effort, workers),
         partial(halo_guesses, request.rough, effort),

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nonkepler.core.checks import Floats
+from nonkepler.core.workers import ONE_THREAD, Workers
 from nonkepler.dynamics.bicircular import Bicircular
 from nonkepler.dynamics.ephemeris import EphemerisModel
 from nonkepler.dynamics.systems import EARTH_MOON
@@ -28,7 +29,9 @@ _GUESSES, _EASE_DAYS = 10, 3.0
 _ITERATIONS = 2
 
 
-def low_energy_guesses(request: TransferRequest, effort: float = 1.0) -> list[TrajectoryProblem]:
+def low_energy_guesses(
+    request: TransferRequest, effort: float = 1.0, workers: Workers = ONE_THREAD
+) -> list[TrajectoryProblem]:
     """Continuous low-energy transfers as problems of the request, in its rough model, with its ends and limits.
 
     There are none unless it goes from an orbit about the Earth to one about the Moon, or onto an Earth-Moon periodic
@@ -36,7 +39,7 @@ def low_energy_guesses(request: TransferRequest, effort: float = 1.0) -> list[Tr
     """
     if (goal := _goal(request := request.rough)) is None:
         return []
-    patches = PatchSurvey(goal).patches[: math.ceil(_GUESSES * effort)]
+    patches = PatchSurvey(goal, workers).patches[: math.ceil(_GUESSES * effort)]
     # A change of model moves the ends by a day or two, so the limits on time are eased until it is made.
     eased = replace(goal, shortest_days=goal.shortest_days - _EASE_DAYS, longest_days=goal.longest_days + _EASE_DAYS)
     entrants = LowEnergyRace(eased).carried([stages.in_bicircular(patch, eased) for patch in patches], request.model)

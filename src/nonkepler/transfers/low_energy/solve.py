@@ -212,7 +212,8 @@ def low_energy_transfer(
     goal = state_goal(target, parking, epoch, window_days, max_flight_time_days, model)
     if (count := checks.whole("candidates", candidates)) > MOST_CANDIDATES:
         raise InputError(f"candidates = {count} is too large; give at most {MOST_CANDIDATES}")
-    pool, survey = choose_workers(threads, executor, workers), PatchSurvey(goal)
+    pool = choose_workers(threads, executor, workers)
+    survey = PatchSurvey(goal, pool)
     progress.report("Flying to the section")
     if not (patches := survey.patches[: _ROUNDS * count]):
         raise ConvergenceError(_no_patch(survey), (survey.solar, survey.lunar))

@@ -3,12 +3,13 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nonkepler.core.checks import Floats
+from nonkepler.core.workers import ONE_THREAD, Workers
 from nonkepler.dynamics.events import Distance
 from nonkepler.dynamics.systems import EARTH_MOON, SUN_EARTH
 from nonkepler.transfers.guesses.sampling import apart
@@ -21,7 +22,7 @@ from nonkepler.transfers.low_energy.units import DAY, SPEED_M_S
 _LEAST_SEARCH_DAYS = 130.0  # so that a limit that is too short can be told what would do
 _NEIGHBORS, _WIDEST_GAP = 6, 0.25
 _GAP_PRICE = 0.6  # the corrector closes a gap for less than the burn across it would cost
-_SAMPLES, _CHILDREN, _PARENTS, _RESAMPLINGS = 24_000, 4000, 50, 5
+_SURVEYS, _SAMPLES, _CHILDREN, _PARENTS, _RESAMPLINGS = 4, 14_000, 2500, 50, 5
 _FEW_KINDS, _LEADERS = 16, 7
 _JITTER = np.array([5e-4, 4e-3, 0.3 * DAY])  # of a flyby's direction, apogee and time of departure
 _LAG_PRICE = 0.06  # of a radian between the Moon's phases on the two Earth-Moon legs, as a speed
@@ -41,6 +42,7 @@ class PatchSurvey:
     """The orbits that reach the section from each end of a goal."""
 
     goal: LowEnergyProblem
+    workers: Workers = ONE_THREAD
 
     @cached_property
     def solar(self) -> SectionCrossings:
@@ -69,20 +71,12 @@ class PatchSurvey:
         """The cheapest of each kind with a flyby.
 
         The flyby ties the Sun's phase to the Moon's, so the two orbits must also meet in angle. Few samples do, and the
-        nearest are therefore sampled again more closely.
+        nearest are therefore sampled again more closely. That can miss a thin family, so it is done more than once.
         """
-        goal, random = self.goal, np.random.default_rng(0)
-        samples = flybys.flyby_samples(goal.parking, _SAMPLES)
-        samples[:, 2] = samples[:, 2] * (goal.window_days * DAY + SLACK) - SLACK / 2
-        for again in range(_RESAMPLINGS, -1, -1):
-            samples, solar, delays, angles = self._after_flybys(samples)
-            pairs = _pairs(goal, solar, self.lunar, delays, angles)
-            if not again or not len(pairs.kinds):
-                break
-            parents = samples[pairs.solar[_firsts(pairs.kinds)[:_PARENTS]]]
-            children = np.repeat(parents, _CHILDREN // len(parents), axis=0)
-            children += _JITTER * random.normal(size=children.shape) * 10 ** random.uniform(-1, 0.5, (len(children), 1))
-            samples = np.vstack([parents, children])
+        goal = self.goal
+        samples = np.vstack(self.workers.each(partial(_resampled, goal, self.lunar), range(_SURVEYS)))
+        samples, solar, delays, angles = _after_flybys(goal, samples)
+        pairs = _pairs(goal, solar, self.lunar, delays, angles)
         # Designs of one kind may lead to very different optima, so finer kinds follow the first few.
         firsts = _firsts(pairs.kinds)
         later = np.union1d(firsts, _firsts(pairs.kinds, math.inf))
@@ -93,19 +87,36 @@ class PatchSurvey:
             for i, j, launch in zip(pairs.solar[firsts], pairs.lunar[firsts], launches, strict=True)
         ]
 
-    def _after_flybys(self, samples: Floats) -> tuple[Floats, SectionCrossings, Floats, Floats]:
-        """The samples that come back, their Sun-Earth orbits, their times to those, and their Earth-Moon angles."""
-        goal, leaving = self.goal, Distance("earth", SECTION)
-        launches = flybys.launches(goal.parking, samples)
-        out = EARTH_MOON.propagate_many(launches, (0, flybys.WAY_OUT), events=leaving, surfaces=True, tol=1e-9)
-        kept = np.flatnonzero(out.stopped_by == 0)
-        exits = samples[:, 2] + out.final_times
-        starts = patching.to_sun_earth(out.final_states[kept], goal.circles.sun_angle(exits[kept]))
-        costs = np.linalg.norm(EARTH_MOON.body_frame().burn(launches[kept]), axis=1)
-        solar = patching.crossings(SUN_EARTH, starts, costs, 0 * costs, goal.longest_days * DAY)
-        kept = kept[solar.rows]
-        angles = solar.angles + goal.circles.sun_angle(exits[kept] + solar.durations) - math.pi
-        return samples[kept], solar, out.final_times[kept], angles
+
+def _resampled(goal: LowEnergyProblem, lunar: SectionCrossings, seed: int) -> Floats:
+    """Samples of flybys, drawn ever closer about those that nearly meet an Earth-Moon orbit."""
+    random = np.random.default_rng(seed)
+    samples = flybys.flyby_samples(goal.parking, _SAMPLES, random.random(4))
+    samples[:, 2] = samples[:, 2] * (goal.window_days * DAY + SLACK) - SLACK / 2
+    for _ in range(_RESAMPLINGS):
+        samples, solar, delays, angles = _after_flybys(goal, samples)
+        if not len((pairs := _pairs(goal, solar, lunar, delays, angles)).kinds):
+            break
+        parents = samples[pairs.solar[_firsts(pairs.kinds)[:_PARENTS]]]
+        children = np.repeat(parents, _CHILDREN // len(parents), axis=0)
+        children += _JITTER * random.normal(size=children.shape) * 10 ** random.uniform(-1, 1.2, (len(children), 1))
+        samples = np.vstack([parents, children])
+    return samples
+
+
+def _after_flybys(goal: LowEnergyProblem, samples: Floats) -> tuple[Floats, SectionCrossings, Floats, Floats]:
+    """The samples that come back, their Sun-Earth orbits, their times to those, and their Earth-Moon angles."""
+    leaving = Distance("earth", SECTION)
+    launches = flybys.launches(goal.parking, samples)
+    out = EARTH_MOON.propagate_many(launches, (0, flybys.WAY_OUT), events=leaving, surfaces=True, tol=1e-9)
+    kept = np.flatnonzero(out.stopped_by == 0)
+    exits = samples[:, 2] + out.final_times
+    starts = patching.to_sun_earth(out.final_states[kept], goal.circles.sun_angle(exits[kept]))
+    costs = np.linalg.norm(EARTH_MOON.body_frame().burn(launches[kept]), axis=1)
+    solar = patching.crossings(SUN_EARTH, starts, costs, 0 * costs, goal.longest_days * DAY)
+    kept = kept[solar.rows]
+    angles = solar.angles + goal.circles.sun_angle(exits[kept] + solar.durations) - math.pi
+    return samples[kept], solar, out.final_times[kept], angles
 
 
 def _pairs(
