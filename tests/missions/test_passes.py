@@ -1,25 +1,19 @@
 """A timeline's flybys are those of a flight that was made to pass a body at a known time and altitude."""
 
-import numpy as np
 import pytest
 
 import nonkepler as nk
 from nonkepler.core.trajectory import Trajectory
 from nonkepler.dynamics.sampling import coast
 from nonkepler.missions.passes import close_passes
-
-MODELS = {"cr3bp": nk.EARTH_MOON, "bicircular": nk.Bicircular(), "ephemeris": nk.EphemerisModel()}
+from tests.flybys import MODELS, random_flyby
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", MODELS)
 def test_a_pass_is_found_unless_the_arc_ends_there_or_is_the_final_orbit(name, seed):
-    model, rng = MODELS[name], np.random.default_rng(seed)
-    t, altitude_km, day = 9e8 * (name == "ephemeris"), rng.uniform(50, 30_000), model.units.day
-    distance = model.radius("moon") + altitude_km / model.units.length_km
-    out, along = np.linalg.qr(rng.normal(size=(3, 2)))[0].T
-    speed = 1.7 * np.sqrt(model.body("moon").gm / distance)
-    perilune = model.body_states("moon", t) + np.append(distance * out, speed * along)
+    model, t, altitude_km, perilune = random_flyby(name, seed, 30_000)
+    day = model.units.day
     start = model.propagate(perilune, (t, t - day)).final_state
 
     def passes(days, label="transfer"):

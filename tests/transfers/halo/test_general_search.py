@@ -49,7 +49,7 @@ def test_only_a_costly_insertion_points_to_the_manifold(days, costly):
 
 
 @pytest.mark.parametrize("seed", [7, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7))])
-def test_the_price_of_the_manifold_is_that_of_a_whole_pass(seed):
+def test_the_price_of_the_manifold_is_that_of_a_whole_pass(seed, monkeypatch):
     """With the seeds 3, 5 and 7 the best comes from a guess that starts far behind."""
     rng, lunar = np.random.default_rng([seed, 7]), seed % 4 == 3
     system, heights, days = (nk.EARTH_MOON, (5e3, 3e4), (4, 7)) if lunar else (nk.SUN_EARTH, (1e5, 5e5), (20, 70))
@@ -57,7 +57,8 @@ def test_the_price_of_the_manifold_is_that_of_a_whole_pass(seed):
     dated = {"model": nk.EphemerisModel("EARTH"), "arrival": rng.uniform(7e8, 1e9)} if seed % 4 in (1, 2) else {}
     problem = state_problem(orbit, nk.ParkingOrbit(rng.uniform(180, 500)), rng.uniform(*days), **dated)
     request = as_request(problem, nk.LibrationEnd(orbit, insertion="manifold"))
-    whole = search(request, 0.25, 0, ONE_THREAD, passes=1).optima[0]
+    monkeypatch.setattr("nonkepler.transfers.impulsive.search._PASSES", 1)
+    whole = search(request, 0.25, 0, ONE_THREAD).optima[0]
     assert onto_the_manifold(problem, ONE_THREAD).delta_v_m_s < whole.delta_v_m_s + 0.1
 
 

@@ -39,13 +39,7 @@ _PASSES, _MOST_NODES = 5, 40
 
 
 def search(
-    request: TransferRequest,
-    effort: float,
-    seed: int,
-    workers: Workers,
-    *,
-    passes: int = _PASSES,
-    offered: Sequence[TrajectoryProblem] = (),
+    request: TransferRequest, effort: float, seed: int, workers: Workers, *, offered: Sequence[TrajectoryProblem] = ()
 ) -> Findings:
     """`offered` are the guesses of other routes, in the rough model. They have a race of their own."""
     race = Race(request, workers.threads)
@@ -53,7 +47,7 @@ def search(
     rough = race.heats(offered) if offered else []
     carried: list[TargetedTransfer] = []
     surveyed = math.inf  # the least rough cost that the surveys themselves have led to
-    for number in range(1, passes + 1):
+    for number in range(1, _PASSES + 1):
         # If the cheap guesses have all come to nothing, the next pass looks harder, and for small gaps at any cost.
         stuck = number > 1 and not optima
         gap_price = 1.5 * (3.0 ** (number - 1) if stuck else 2 - number % 2)
@@ -93,7 +87,7 @@ def search(
             "or raise effort",
             nearest,
         )
-    return race.findings(optima, passes, exhausted=True)
+    return race.findings(optima, _PASSES, exhausted=True)
 
 
 def cells_of(request: TransferRequest, effort: float, seed: tuple[int, ...], gap_price: float) -> list[SurveyCell]:
