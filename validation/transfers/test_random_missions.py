@@ -99,7 +99,11 @@ def regret_m_s(seed):
     return max(savings)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed != 5)) for seed in range(8)])
+# The best of seed 183 is a narrow optimum at the longest flight time, and that of 160 makes a lunar flyby.
+SEEDS = (*range(8), 160, 183)
+
+
+@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed != 5)) for seed in SEEDS])
 def test_no_narrower_form_is_cheaper(seed):
     assert regret_m_s(seed) <= 5
 

@@ -6,7 +6,7 @@ passes with new samples go on until one finds the best again and nothing better.
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -18,7 +18,7 @@ from nonkepler.core.threads import thread_count
 from nonkepler.core.workers import Arrays, Workers
 from nonkepler.targeting import mesh
 from nonkepler.targeting.charts import local_scales
-from nonkepler.targeting.nodes import StateNode
+from nonkepler.targeting.nodes import BodyNode, StateNode
 from nonkepler.targeting.parts import Burn, Free, TrajectoryNode, within
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.quantities import Require
@@ -35,6 +35,7 @@ from nonkepler.transfers.impulsive.survey import SurveyCell, survey
 
 _SAMPLES = 7000  # of a pass with one cell
 _BAND, _MOST_WINDOWS = 2.5, 8
+_NARROW, _TOP = 1.1, 0.3  # the ratio of a band that is not split, and the share that is split off
 _PASSES, _MOST_NODES = 5, 40
 
 
@@ -51,7 +52,8 @@ def search(
         # If the cheap guesses have all come to nothing, the next pass looks harder, and for small gaps at any cost.
         stuck = number > 1 and not optima
         gap_price = 1.5 * (3.0 ** (number - 1) if stuck else 2 - number % 2)
-        cells = cells_of(request.rough, effort * (1 + stuck), (seed, number), gap_price)
+        passed = _passed_bodies(rough[0]) if rough and number > 1 else set()
+        cells = cells_of(request.rough, effort * (1 + stuck), (seed, number), gap_price, passed, split=number % 2 == 0)
         # A few cells cannot keep the threads busy, so their flights are shared out too.
         few = workers.executor is None and len(cells) <= thread_count(workers.threads)
         chains = workers.map(f"Surveying, pass {number}", partial(survey, threads=workers.threads if few else 1), cells)
@@ -90,20 +92,41 @@ def search(
     return race.findings(optima, _PASSES, exhausted=True)
 
 
-def cells_of(request: TransferRequest, effort: float, seed: tuple[int, ...], gap_price: float) -> list[SurveyCell]:
-    """Bands of flight time and parts of the window, each with the flybys asked for and with any that may help."""
-    parts = []
-    for duration in _pieces(request.duration, _BAND):
+def _passed_bodies(found: TargetedTransfer) -> set[str]:
+    return {found.model.body(node.body).name for node in found.problem.nodes[1:-1] if isinstance(node, BodyNode)}
+
+
+def cells_of(
+    request: TransferRequest,
+    effort: float,
+    seed: tuple[int, ...],
+    gap_price: float,
+    passed: Collection[str] = (),
+    *,
+    split: bool = False,
+) -> list[SurveyCell]:
+    """Bands of flight time and parts of the window, each with the flybys asked for and with any that may help.
+
+    A flyby that may help gets most of the effort if its body is among those `passed` by the best transfer so far.
+    With `split` the longest flights have a band of their own: they hold the most optima, and the narrowest.
+    """
+    parts, bands = [], _pieces(request.duration, _BAND)
+    least, most = bands[-1]
+    if split and most > _NARROW * least:
+        bands[-1:] = itertools.pairwise([least, most - _TOP * (most - least), most])
+    for duration in bands:
         band = request.narrowed(duration=duration)
         assert band is not None
         first, last = band.departure
         count = min(math.ceil((last - first) / (3 * duration[1]) + 1e-9), _MOST_WINDOWS)
         for departure in itertools.pairwise(np.linspace(first, last, count + 1).tolist()):
             if part := band.narrowed(departure=departure):
-                parts += [part, *(replace(part, flybys=(flyby,)) for flyby in _helpful_flybys(part))]
+                flybys = list(_helpful_flybys(part))
+                parts.append((part, not any(flyby.body in passed for flyby in flybys)))
+                parts += [(replace(part, flybys=(flyby,)), flyby.body in passed) for flyby in flybys]
     cells = []
-    for number, part in enumerate(parts):
-        share = effort / math.sqrt(len(parts)) * (1 if part.flybys == request.flybys else 0.3)
+    for number, (part, favored) in enumerate(parts):
+        share = effort / math.sqrt(len(parts)) * (1 if favored else 0.3)
         samples = max(round(_SAMPLES * math.sqrt(share * effort)), 500)
         cells.append(SurveyCell(part, samples, math.ceil(GUESSES * share), (*seed, number), gap_price))
     return cells
