@@ -162,11 +162,14 @@ def burns_are_caught(name, rng):
     record = result(name)._record
     trajectory, step = record.trajectory, (0.5 if "return" in name else 0.005) / units(record.model)[1]
     for number, burn in enumerate(trajectory.impulses):
-        turned = np.cross(burn.dv, rng.normal(size=3))
-        other = replace(burn, dv=burn.dv + step * turned / np.linalg.norm(turned))
-        burns = (*trajectory.impulses[:number], other, *trajectory.impulses[number + 1 :])
+        turned, found = np.cross(burn.dv, rng.normal(size=3)), []
         names = f"impulses[{number}]", "departure burn", "capture burn", "after the last burn", "orbit.az_km"
-        assert caught(replace(record, trajectory=replace(trajectory, impulses=burns)), names), burn.label
+        # A departure that is turned out of its plane leaves from another circle, which the mission may allow too.
+        for way in (turned, np.cross(burn.dv, turned))[: 1 + ((name, number) == ("transfer", 0))]:
+            other = replace(burn, dv=burn.dv + step * way / np.linalg.norm(way))
+            burns = (*trajectory.impulses[:number], other, *trajectory.impulses[number + 1 :])
+            found.append(caught(replace(record, trajectory=replace(trajectory, impulses=burns)), names))
+        assert any(found), burn.label
     stated = [1.001 * np.linalg.norm(burn.dv) * units(record.model)[1] + 0.002 for burn in trajectory.impulses]
     assert failed(replace(record, impulse_sizes_m_s=stated)) == [
         f"impulses[{n}].delta_v_m_s" for n in range(len(stated))

@@ -25,7 +25,7 @@ from nonkepler.transfers.low_energy.stages import LowEnergyProblem, Target
 from nonkepler.transfers.low_energy.survey import PatchSurvey
 
 _LEAST_DAYS = 70.0
-_GUESSES, _EASE_DAYS = 10, 3.0
+_GUESSES, _EASE_DAYS = 30, 3.0
 _ITERATIONS = 2
 
 
