@@ -141,7 +141,7 @@ def new(
     """Print a commented mission file, as a starting point."""
     from nonkepler.papers import cases
 
-    name = checks.choice("case", case, sorted(["transfer", *cases.names()]))
+    name = checks.choice("case", case, sorted(["transfer", *cases.unordered_names()]))
     if name == "transfer":
         sys.stdout.write((resources.files("nonkepler.cli") / "transfer.toml").read_text(encoding="utf-8"))
     else:

@@ -28,15 +28,15 @@ from nonkepler.report.wording import flattened
 
 def names() -> list[str]:
     """The quickest first."""
-    return sorted(_unordered_names(), key=lambda name: (expectations(name).effort, name))
+    return sorted(unordered_names(), key=lambda name: (expectations(name).effort, name))
 
 
-def _unordered_names() -> list[str]:
+def unordered_names() -> list[str]:
     return [file.name.removesuffix(".toml") for file in (resources.files("nonkepler.data") / "cases").iterdir()]
 
 
 def resolve(name: str) -> str:
-    return checks.choice("case", name, sorted(_unordered_names()))
+    return checks.choice("case", name, sorted(unordered_names()))
 
 
 def mission_text(name: str) -> str:

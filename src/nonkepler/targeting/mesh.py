@@ -20,7 +20,7 @@ from nonkepler.targeting.solution import TargetedTransfer
 Flights = Sequence[tuple[Floats, tuple[float, float]]]
 """Each is a state and a span, forward or backward. Together they cover a stretch of time, in order."""
 
-_AUXILIARY = "~"  # starts the label of a node that was added here
+AUXILIARY = "~"  # starts the label of a node that was added here
 _SPACING = 2.5  # the longest leg, in radians of the local circular motion
 _CLEAR = 0.5  # a pass within this many of its own radians of another node gets none
 _LEVEL = 1e-6  # the flight-path angle below which a state is at an apsis
@@ -53,7 +53,7 @@ def fill(model: Model, flights: Flights, floors_km: Mapping[str, float]) -> list
             and min(t - last, times[-1] - t) > _CLEAR * scales[row]
         ):
             altitude = Free((distance - radius) * model.units.length_km, floors_km[body])
-            nodes.append(BodyNode(_AUXILIARY, Free(t), body, altitude_km=altitude, guess=state))
+            nodes.append(BodyNode(AUXILIARY, Free(t), body, altitude_km=altitude, guess=state))
     rates = 1 / np.maximum(scales[: len(times)], typical / 6)
     turned = np.append(0, np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2))
     marks = np.interp([times[0], *(node.time for node in nodes), times[-1]], times, turned)
@@ -76,7 +76,7 @@ def _starting_passes(model: Model, flights: Flights, bodies: Sequence[str]) -> I
 
 
 def patch_point(t: float, state: Floats, body: str) -> StateNode:
-    return StateNode(_AUXILIARY, Free(t), guess=state, body=body, tied=True)
+    return StateNode(AUXILIARY, Free(t), guess=state, body=body, tied=True)
 
 
 def _states(arcs: Sequence[Arc], times: Floats) -> Floats:
@@ -94,12 +94,12 @@ def joined(nodes: Sequence[TrajectoryNode], matches: Sequence[float] = ()) -> li
         if number:
             first, last = nodes[number - 1].time, node.time
             parts.append(Coast(next(((t - first) / (last - first) for t in matches if first < t < last), 0.5)))
-        parts.append(replace(node, label=f"{_AUXILIARY}{number}") if is_auxiliary(node) else node)
+        parts.append(replace(node, label=f"{AUXILIARY}{number}") if is_auxiliary(node) else node)
     return parts
 
 
 def is_auxiliary(node: TrajectoryNode) -> bool:
-    return node.label.startswith(_AUXILIARY)
+    return node.label.startswith(AUXILIARY)
 
 
 def remeshed(

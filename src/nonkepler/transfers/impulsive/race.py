@@ -78,11 +78,11 @@ class Race:
         return self.distinct(attempts)
 
     def refined(
-        self, found: Sequence[TargetedTransfer], iterations: int, request: TransferRequest, tol: float = ROUGH_TOLERANCE
+        self, found: Sequence[TargetedTransfer], iterations: int, request: TransferRequest
     ) -> list[TargetedTransfer]:
         """Optimized further on a new mesh. One for which that fails stays as it was."""
         problems = [tried(burns.without_vanished, request, one) or one.problem for one in found]
-        again = optimize(problems, iterations, tol, rough=tol == ROUGH_TOLERANCE, threads=self.threads)
+        again = optimize(problems, iterations, ROUGH_TOLERANCE, rough=True, threads=self.threads)
         return self.distinct([old if new.failure else new for old, new in zip(found, again, strict=True)])
 
     def within_limits(

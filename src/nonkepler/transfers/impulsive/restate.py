@@ -47,7 +47,7 @@ def carried(request: TransferRequest, guesses: Iterable[TrajectoryProblem]) -> l
         epoch = float(first + (last - first) * ((0.5 + number * _GOLDEN) % 1))
         nodes = guess.in_model(request.model, epoch=epoch).nodes
         # A pass that the route happened on is no condition of the request, so the optimizer may give it up.
-        problems.append(restated(request, [one if one.burn else replace(one, label=mesh._AUXILIARY) for one in nodes]))
+        problems.append(restated(request, [one if one.burn else replace(one, label=mesh.AUXILIARY) for one in nodes]))
     return [problem for problem in problems if problem]
 
 

@@ -22,9 +22,7 @@ from nonkepler.targeting.nodes import BodyNode, StateNode
 from nonkepler.targeting.parts import Burn, Free, TrajectoryNode, within
 from nonkepler.targeting.problem import TrajectoryProblem
 from nonkepler.targeting.quantities import Require
-from nonkepler.targeting.solution import (
-    TargetedTransfer,
-)
+from nonkepler.targeting.solution import TargetedTransfer
 from nonkepler.transfers.impulsive import burns, limits
 from nonkepler.transfers.impulsive.anchors import ARRIVAL, WOUND_ON, Anchor, anchors_of, places
 from nonkepler.transfers.impulsive.connections import connection_guesses
